@@ -1,0 +1,25 @@
+"""Settings shared by the tests and the docstring examples."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import discop
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=1000)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _docstring_names(doctest_namespace):
+    doctest_namespace.update(dc=discop, np=np, Fraction=Fraction)

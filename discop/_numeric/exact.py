@@ -1,0 +1,80 @@
+"""Exact numbers: reading floats as fractions, and arrays of fractions."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.types import Array, Scalar
+from discop.errors import DiscopError
+
+_SNAP_DENOMINATOR = 10**6
+_SNAP_DISTANCE = Fraction(1, 10**15)
+
+
+def to_fraction(value: Any, *, keep_nonzero: bool = False) -> Fraction:
+    """Read a number exactly.
+
+    A float means the fraction with denominator up to 10^6 within 1e-15 of it, else its shortest
+    decimal. Masses pass `keep_nonzero`, so that a tiny one is not read as 0.
+    """
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    number = float(value)
+    if not math.isfinite(number):
+        raise DiscopError(f"{number} has no exact value.")
+    if isinstance(value, Decimal):
+        return Fraction(value)
+    binary = Fraction(number)
+    near = binary.limit_denominator(_SNAP_DENOMINATOR)
+    if abs(near - binary) <= _SNAP_DISTANCE and (near or not keep_nonzero):
+        return near
+    return Fraction(repr(number))
+
+
+def to_fractions(array: Any, *, keep_nonzero: bool = False) -> Array:
+    """Return a new object array with each entry read by `to_fraction`."""
+    array = np.asarray(array)
+    result = np.empty(array.size, dtype=object)
+    result[:] = [to_fraction(x, keep_nonzero=keep_nonzero) for x in array.ravel().tolist()]
+    return result.reshape(array.shape)
+
+
+def is_exact(array: Array) -> bool:
+    """Tell whether an array holds fractions."""
+    return bool(array.dtype == object)
+
+
+def zeros(shape: int | tuple[int, ...], *, exact: bool) -> Array:
+    """Return zeros, as fractions or as floats."""
+    return np.full(shape, Fraction(0), dtype=object) if exact else np.zeros(shape)
+
+
+def uniform_grid(n: int, *, exact: bool = False) -> Array:
+    """Return the n + 1 points of I_n."""
+    if exact:
+        return np.array([Fraction(i, n) for i in range(n + 1)], dtype=object)
+    return np.arange(n + 1) / n
+
+
+def to_scalar(value: Any) -> Scalar:
+    """Return a plain float, or the Fraction itself."""
+    if isinstance(value, np.ndarray):
+        value = value.item()
+    return value if isinstance(value, Fraction) else float(value)
+
+
+def common_denominator(array: Array) -> tuple[Array, int]:
+    """Return an array of fractions as Python integers over one denominator."""
+    entries = array.ravel().tolist()
+    denominator = math.lcm(*{x.denominator for x in entries})
+    numerators = np.empty(len(entries), dtype=object)
+    numerators[:] = [x.numerator * (denominator // x.denominator) for x in entries]
+    return numerators.reshape(array.shape), denominator

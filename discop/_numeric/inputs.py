@@ -1,0 +1,195 @@
+"""Turning what users pass into checked numbers and arrays."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import to_fractions
+from discop._numeric.limits import LimitName, check_size
+from discop._numeric.types import Array, ArrayLike, Seed
+from discop.errors import DiscopError
+
+
+def show(value: Any) -> str:
+    """Return a short form of a value for a message."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.12g}"
+    if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
+        if max(abs(int(value.numerator)), int(value.denominator)) < 10**30:
+            return str(value)
+        return f"{Decimal(int(value.numerator)) / Decimal(int(value.denominator)):.12g}"
+    return reprlib.repr(value)
+
+
+def show_point(point: Iterable[Any]) -> str:
+    """Return a point or an index for a message."""
+    return f"({', '.join(map(show, point))})"
+
+
+def first_index(mask: Array) -> tuple[int, ...]:
+    """Return the index of the first true entry."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def _place(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
+
+
+def as_array(
+    values: ArrayLike, name: str, *, exact: bool | None = False, limit: LimitName = "values"
+) -> Array:
+    """Return `values` as float64, or as Fractions; the result may share the caller's memory.
+
+    `exact=None` gives Fractions if any entry is one. Floats are then read by `to_fraction`, and
+    a non-zero one is never read as 0.
+    """
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise DiscopError(f"{_place(name, first_index(np.ma.getmaskarray(values)))} is masked.")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise DiscopError(f"{name} is ragged: {_ragged_row(values)}.") from None
+    check_size(array.size, limit, name)
+    if array.dtype == object:
+        for index, entry in np.ndenumerate(array):
+            if not isinstance(entry, Real | Decimal | np.bool_):
+                raise DiscopError(f"{_place(name, index)} is {show(entry)}, not a number.")
+        if exact is None:
+            exact = any(isinstance(entry, Fraction) for entry in array.flat)
+    elif array.dtype.kind not in "fiub":
+        raise DiscopError(f"{name} must hold real numbers, not {show(values)}.")
+    if not exact:
+        try:
+            return array.astype(float, copy=False)
+        except OverflowError:
+            raise DiscopError(f"{name} holds a number too large for a float.") from None
+    check_size(array.size, "exact_cells", name)
+    check_finite(array, name)
+    return to_fractions(array, keep_nonzero=True)
+
+
+def _ragged_row(rows: Any) -> str:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
+    for i, length in enumerate(lengths):
+        if length != lengths[0]:
+            return f"row 0 has length {lengths[0]} and row {i} has length {length}"
+    return "its rows differ in shape"
+
+
+def check_finite(array: Array, name: str) -> None:
+    """Refuse NaN and infinite entries, naming the first."""
+    bad = np.asarray((array != array) | (abs(array) == math.inf), dtype=bool)
+    if bad.any():
+        index = first_index(bad)
+        raise DiscopError(f"{_place(name, index)} is {array[index]}, not a finite number.")
+
+
+def check_unit(array: Array, name: str) -> bool:
+    """Refuse entries outside [0, 1], naming the first; tell whether any is NaN."""
+    if array.size == 0 or (array.min() >= 0 and array.max() <= 1):
+        return False
+    outside = np.asarray((array < 0) | (array > 1), dtype=bool)
+    if outside.any():
+        index = first_index(outside)
+        raise DiscopError(
+            f"{_place(name, index)} is {array[index]}, outside [0, 1]. "
+            "To bring data to that scale use pseudo_observations."
+        )
+    return True
+
+
+def as_count(value: Any, name: str, *, minimum: int = 1) -> int:
+    """Return a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        kind = f" ({type(value).__name__})" if isinstance(value, float) else ""
+        raise DiscopError(
+            f"{name} must be an integer of at least {minimum}, not {show(value)}{kind}."
+        )
+    return int(value)
+
+
+def as_number(value: Any, name: str, *, infinite: bool = False) -> float:
+    """Return one real number as a float: never NaN, and finite unless `infinite`."""
+    array = as_array(value, name)
+    if array.ndim or np.isnan(array) or not (infinite or np.isfinite(array)):
+        raise DiscopError(
+            f"{name} must be a {'' if infinite else 'finite '}number, not {show(value)}."
+        )
+    return float(array)
+
+
+def as_axis(axis: Any, dim: int, name: str = "axis") -> int:
+    """Return an axis in 0..dim-1; negative ones count from the end."""
+    if isinstance(axis, bool) or not isinstance(axis, Integral) or not -dim <= int(axis) < dim:
+        raise DiscopError(f"{name} must be an axis from 0 to {dim - 1}, not {show(axis)}.")
+    return int(axis) % dim
+
+
+def as_axes(axes: Any, dim: int, name: str = "axes", *, minimum: int = 1) -> tuple[int, ...]:
+    """Return at least `minimum` distinct axes, in the order given; one axis may stand alone."""
+    listed = np.atleast_1d(axes).tolist() if isinstance(axes, np.ndarray) else axes
+    if not isinstance(listed, Iterable):
+        listed = [listed]
+    result = tuple(as_axis(axis, dim, f"each of {name}") for axis in listed)
+    if len(set(result)) < len(result) or len(result) < minimum:
+        raise DiscopError(f"{name} must be {minimum} or more distinct axes, not {show(axes)}.")
+    return result
+
+
+def as_choice(value: Any, choices: Iterable[str], name: str) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise DiscopError(f"{name} must be one of {listed}, not {show(value)}.")
+    return value
+
+
+def as_generator(rng: Seed) -> np.random.Generator:
+    """Return the generator that the keyword `rng` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise DiscopError(
+            f"rng must be a non-negative integer or a numpy.random.Generator, not {show(rng)}."
+        ) from None
+
+
+class UserFunction:
+    """A user's function of floats, made to take and give arrays of one shape.
+
+    A function written for scalars, with `math` or `if`, is called once for each point.
+    """
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        if not callable(function):
+            raise DiscopError(f"{name} must be a function, not {show(function)}.")
+        self.function = function
+        self.name = name
+
+    def __call__(self, *arguments: ArrayLike) -> Array:
+        # Copies, since the function may write to its arguments.
+        arrays = [np.array(x, dtype=float) for x in np.broadcast_arrays(*arguments)]
+        shape = arrays[0].shape
+        with np.errstate(all="ignore"):
+            try:
+                values = np.asarray(self.function(*(x.ravel() for x in arrays)), dtype=float)
+                if values.shape == (arrays[0].size,):
+                    return values.reshape(shape)
+            except (TypeError, ValueError, DeprecationWarning):
+                pass
+            points = zip(*(x.flat for x in np.broadcast_arrays(*arguments)), strict=True)
+            return np.array([self._at(point) for point in points]).reshape(shape)
+
+    def _at(self, point: tuple[Any, ...]) -> float:
+        try:
+            return float(self.function(*map(np.float64, point)))
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise DiscopError(f"{self.name} fails at {show_point(point)}: {error}") from error

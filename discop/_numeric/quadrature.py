@@ -1,0 +1,140 @@
+"""Adaptive quadrature of many integrals at once, safe at kinks and jumps."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from discop._numeric.points import CHUNK, chunks
+from discop._numeric.types import Array, ArrayLike
+from discop.errors import ConvergenceWarning
+
+_NODES = 9
+_PIECES = 4
+_NARROWEST = 1e-15
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Values of integrals, and cautious estimates of their absolute errors."""
+
+    value: Array
+    error: Array
+
+    def checked(self, tol: float, what: str) -> float:
+        """Return a single value, with a warning if its error may exceed `tol`."""
+        if not self.error.item() <= tol:
+            message = (
+                f"{what} may be off by {self.error.item():.1g}: its integral converges slowly."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        return float(self.value.item())
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """Return Lobatto nodes on [0, 1], and the map from values to three Legendre coefficients.
+
+    The first is the mean. The last two, one odd and one even, estimate the error. A rule with end
+    nodes cannot overlook a jump; they sit just inside, so that a jump on a break costs nothing.
+    """
+    legendre = np.polynomial.legendre
+    inner = legendre.Legendre.basis(_NODES - 1).deriv().roots()
+    nodes = np.concatenate([[-1 + 1e-12], inner, [1 - 1e-12]])
+    coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
+    return (nodes + 1) / 2, coefficients[[0, -2, -1]]
+
+
+def _apply_rule(
+    function: Callable[[Array, Array], Array], left: Array, width: Array, owner: Array
+) -> tuple[Array, Array]:
+    nodes, coefficients = _rule()
+    value, error = np.empty((2, len(left)))
+    for part in chunks(len(left), CHUNK // _NODES):
+        x = left[part, None] + width[part, None] * nodes
+        values = function(x.ravel(), np.repeat(owner[part], _NODES))
+        terms = values.reshape(-1, len(x), _NODES) @ coefficients.T
+        value[part] = terms[0, :, 0]
+        error[part] = np.abs(terms[..., 1:]).sum(axis=2).max(axis=0)
+    return value * width, error * width
+
+
+def integrate(
+    function: Callable[[Array, Array], Array],
+    breaks: ArrayLike,
+    tol: float = 1e-9,
+    max_pieces: int = 2000,
+) -> Integral:
+    """Integrate `function(x, k)` over x, for each row k of `breaks`.
+
+    A row of `breaks` holds the ends of the range and any known kinks, in any order. The function
+    gets flat arrays. It may return several rows: the first is integrated, and the others only
+    steer the refinement, towards a peak that the nodes could miss. An integral stops at the
+    absolute error `tol`, or after about `max_pieces` further pieces.
+    """
+    breaks = np.sort(np.atleast_2d(np.asarray(breaks, dtype=float)), axis=1)
+    count = len(breaks)
+    owner, column = np.nonzero(np.diff(breaks, axis=1) > 0)
+    left = breaks[owner, column]
+    width = breaks[owner, column + 1] - left
+    value, error = _apply_rule(function, left, width, owner)
+    while True:
+        pieces = np.bincount(owner, minlength=count)
+        total_error = np.bincount(owner, error, count)
+        unfinished = (total_error > tol) & (pieces < max_pieces + breaks.shape[1])
+        split = unfinished[owner] & (error * pieces[owner] > tol) & (width > _NARROWEST)
+        if not split.any():
+            return Integral(np.bincount(owner, value, count), total_error)
+        step = width[split] / _PIECES
+        new = (
+            (left[split, None] + step[:, None] * np.arange(_PIECES)).ravel(),
+            np.repeat(step, _PIECES),
+            np.repeat(owner[split], _PIECES),
+        )
+        left, width, owner, value, error = (
+            np.concatenate([kept[~split], added])
+            for kept, added in zip(
+                (left, width, owner, value, error),
+                (*new, *_apply_rule(function, *new)),
+                strict=True,
+            )
+        )
+
+
+def integrate_line(
+    function: Callable[[Array], Array], breaks: ArrayLike = (), tol: float = 1e-10
+) -> Integral:
+    """Integrate a function over [0, 1], given any known kinks."""
+    return integrate(lambda x, _: function(x), np.union1d(np.linspace(0, 1, 9), breaks), tol)
+
+
+def integrate_square(
+    function: Callable[[Array, Array], Array],
+    u_breaks: ArrayLike = (),
+    v_breaks: ArrayLike = (),
+    tol: float = 1e-7,
+) -> Integral:
+    """Integrate `function(u, v)` over the unit square, along v first.
+
+    Both diagonals count as known kinks. Further rows of the function steer the inner integrals.
+    """
+    fixed = np.union1d([0, 0.5, 1], v_breaks)
+    visited: list[tuple[Array, Array]] = []
+
+    def along_v(u: Array) -> Array:
+        breaks = np.column_stack([u, 1 - u, np.broadcast_to(fixed, (len(u), len(fixed)))])
+        inner = integrate(lambda v, k: function(u[k], v), breaks, tol / 8, max_pieces=1000)
+        visited.append((u, inner.error))
+        return inner.value
+
+    def in_batches(u: Array, _: Array) -> Array:
+        return np.concatenate([along_v(u[part]) for part in chunks(len(u), 2**16 // len(fixed))])
+
+    outer = integrate(in_batches, np.union1d(np.linspace(0, 1, 5), u_breaks), tol, max_pieces=500)
+    u, errors = map(np.concatenate, zip(*visited, strict=True))
+    order = np.argsort(u)
+    return Integral(outer.value, outer.error + np.trapezoid(errors[order], u[order]))

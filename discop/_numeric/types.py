@@ -1,0 +1,18 @@
+"""Type aliases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Floats, or Fractions in an object array.
+Array: TypeAlias = NDArray[Any]
+#: What users pass for an array. NumPy's own alias leaves out Fractions and data frames.
+ArrayLike: TypeAlias = Any
+Scalar: TypeAlias = float | Fraction
+Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator | None"
+Workers: TypeAlias = int | Callable[..., Iterable[Any]]

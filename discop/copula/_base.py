@@ -1,0 +1,400 @@
+"""The base class of all copulas on the unit cube."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from discop._numeric.exact import to_scalar, uniform_grid
+from discop._numeric.immutable import Immutable
+from discop._numeric.inputs import as_axes, as_axis, as_count, as_generator, show, show_point
+from discop._numeric.limits import check_cells, check_size
+from discop._numeric.points import chunks, read_points
+from discop._numeric.roots import quantile_inverse
+from discop._numeric.types import Array, ArrayLike, Scalar, Seed
+from discop.copula import _conditionals, _identity, _integrals, _restriction, _tails
+from discop.copula._sections import Section
+from discop.errors import DiscopError, NotACopulaError
+from discop.finite import DiscreteCopula, Subcopula
+
+#: A number for one point, else an array.
+Values: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class TailDependence:
+    """The limits of P(V <= t | U <= t) at 0 (`lower`) and of P(V > t | U > t) at 1 (`upper`)."""
+
+    lower: Scalar
+    upper: Scalar
+
+
+def _unwrap(values: Array) -> Values:
+    return values if values.ndim else to_scalar(values)
+
+
+class Copula(Immutable, ABC):
+    """A distribution on the unit cube with uniform margins.
+
+    The public methods check their input once and call hooks such as `_cdf` and `_pdf`. A bivariate
+    subclass needs only `_cdf`; each further hook replaces a numerical method by a closed form.
+    Hooks get checked, flat arrays in the closed cube, free of NaN, and do not write to them.
+
+    Examples
+    --------
+    >>> class Mine(dc.Copula):
+    ...     def _cdf(self, points):
+    ...         u, v = points.T
+    ...         return u * v * (1 + 0.9 * (1 - u) * (1 - v))
+    >>> round(Mine().spearman_rho(), 9)
+    0.3
+    """
+
+    _dim = 2
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return self._dim
+
+    @property
+    def exact(self) -> bool:
+        """Whether it holds fractions, so that its rational results are Fractions."""
+        return False
+
+    @cached_property
+    def has_density(self) -> bool:
+        """Whether it has no singular part."""
+        return self._has_density()
+
+    def cdf(self, *points: ArrayLike, workers: int = 1) -> Values:
+        """Return C at an array of shape (..., dim), or at one broadcasting argument per axis.
+
+        An exact copula gives Fractions at points that are Fractions. `workers` counts threads.
+        """
+        if len(points) == 2 and self.dim == 2:
+            u, v = points
+            if isinstance(u, float) and isinstance(v, float) and 0 <= u <= 1 and 0 <= v <= 1:
+                return self._cdf_at(u, v)
+        read = read_points(points, self.dim, fractions=self._takes_fractions)
+        return _unwrap(read.map(self._checked_cdf, workers=workers))
+
+    def pdf(self, *points: ArrayLike, workers: int = 1) -> Values:
+        """Return the density, at points given as for `cdf`; a singular part is an error."""
+        self._require_density()
+        return _unwrap(read_points(points, self.dim).map(self._pdf, workers=workers))
+
+    def logpdf(self, *points: ArrayLike, workers: int = 1) -> Values:
+        """Return the logarithm of the density, at points given as for `cdf`."""
+        self._require_density()
+        return _unwrap(read_points(points, self.dim).map(self._logpdf, workers=workers))
+
+    def volume(self, lower: ArrayLike, upper: ArrayLike) -> Values:
+        """Return the probability of the box between two corners, each of shape (..., dim)."""
+        low, high = (
+            read_points([x], self.dim, fractions=self._takes_fractions) for x in (lower, upper)
+        )
+        boxes = read_points(
+            low.columns + high.columns, 2 * self.dim, fractions=self._takes_fractions
+        )
+        return _unwrap(boxes.map(lambda rows: self._checked_volume(*np.hsplit(rows, 2))))
+
+    def conditional_cdf(
+        self, x: ArrayLike, given: ArrayLike, *, given_axis: int | Sequence[int] = 0
+    ) -> Values:
+        """Return P(V <= x | U = given), or with `given_axis=1` P(U <= x | V = given).
+
+        An atom at x is included. In more dimensions `given_axis` lists all axes but that of x,
+        and `given` has shape (..., dim - 1).
+        """
+        return _unwrap(_conditionals.evaluate(self, x, given, given_axis, inverse=False))
+
+    def conditional_ppf(
+        self, q: ArrayLike, given: ArrayLike, *, given_axis: int | Sequence[int] = 0
+    ) -> Values:
+        """Return the least x at which `conditional_cdf` reaches q."""
+        return _unwrap(_conditionals.evaluate(self, q, given, given_axis, inverse=True))
+
+    def rosenblatt(self, points: ArrayLike, *, rng: Seed = None) -> Array:
+        """Replace each coordinate by its conditional cdf, given those before it.
+
+        A sample becomes independent uniforms. Where the copula has a singular part that needs
+        `rng`, which spreads each atom at random over its jump.
+        """
+        read = read_points([points], self.dim)
+        if rng is None or self.has_density:
+            return read.map(self._rosenblatt, self.dim)
+        generator = as_generator(rng)
+        return read.map(lambda x: _conditionals.spread_rosenblatt(self, x, generator), self.dim)
+
+    def inverse_rosenblatt(self, points: ArrayLike) -> Array:
+        """Turn independent uniforms, of shape (..., dim), into a sample of the copula."""
+        return read_points([points], self.dim).map(self._inverse_rosenblatt, self.dim)
+
+    def sample(self, size: int, *, rng: Seed = None) -> Array:
+        """Draw `size` points, as an array of shape (size, dim)."""
+        size, generator = as_count(size, "size", minimum=0), as_generator(rng)
+        check_size(size * self.dim, "values", "this sample")
+        result = np.empty((size, self.dim))
+        for part in chunks(size):
+            result[part] = self._sample(part.stop - part.start, generator)
+        return result
+
+    def kendall_tau(self) -> Scalar:
+        """Return Kendall's tau, 4 E[C(U, V)] - 1."""
+        return to_scalar(self._bivariate("kendall_tau")._kendall_tau())
+
+    def spearman_rho(self) -> Scalar:
+        """Return Spearman's rho, 12 E[UV] - 3."""
+        return to_scalar(self._bivariate("spearman_rho")._spearman_rho())
+
+    def blomqvist_beta(self) -> Scalar:
+        """Return Blomqvist's beta, 4 C(1/2, 1/2) - 1."""
+        half = Fraction(1, 2) if self.exact else 0.5
+        return to_scalar(4 * self._bivariate("blomqvist_beta").cdf(half, half) - 1)
+
+    def gini_gamma(self) -> Scalar:
+        """Return Gini's gamma, 4 times the integral of C(t, t) + C(t, 1 - t), less 2."""
+        self._bivariate("gini_gamma")
+        return to_scalar(4 * (self._diagonal_integral(False) + self._diagonal_integral(True)) - 2)
+
+    def spearman_footrule(self) -> Scalar:
+        """Return Spearman's footrule, 1 - 3 E|U - V|."""
+        return to_scalar(6 * self._bivariate("spearman_footrule")._diagonal_integral(False) - 2)
+
+    def chatterjee_xi(self, given_axis: int = 0) -> Scalar:
+        """Return Chatterjee's xi: 0 for independence, 1 if `given_axis` determines the other."""
+        axis = as_axis(given_axis, 2, "given_axis")
+        return to_scalar(self._bivariate("chatterjee_xi")._chatterjee_xi(axis))
+
+    def zeta1(self, given_axis: int = 0) -> Scalar:
+        """Return Trutschnig's zeta1, 3 times the D1 distance from independence."""
+        return to_scalar(self._bivariate("zeta1")._zeta1(as_axis(given_axis, 2, "given_axis")))
+
+    def tail_dependence(self) -> TailDependence:
+        """Return the coefficients of lower and upper tail dependence."""
+        self._bivariate("tail_dependence")
+        return TailDependence(to_scalar(self._tail((0, 0))), to_scalar(self._tail((1, 1))))
+
+    def diagonal_section(self) -> Section:
+        """Return the function t -> C(t, ..., t)."""
+        return Section(self, ("t",) * self.dim)
+
+    def opposite_diagonal_section(self) -> Section:
+        """Return the function t -> C(t, 1 - t)."""
+        return Section(self._bivariate("opposite_diagonal_section"), ("t", "1 - t"))
+
+    def horizontal_section(self, b: Scalar) -> Section:
+        """Return the function t -> C(t, b)."""
+        return Section(self._bivariate("horizontal_section"), ("t", b))
+
+    def vertical_section(self, a: Scalar) -> Section:
+        """Return the function t -> C(a, t)."""
+        return Section(self._bivariate("vertical_section"), (a, "t"))
+
+    def discretize(self, n: int) -> DiscreteCopula:
+        """Return the discrete copula that agrees with this one on the grid I_n."""
+        return self._discretize(as_count(n, "n"))
+
+    def restrict(self, grid: int | Sequence[ArrayLike]) -> Subcopula:
+        """Return the subcopula that agrees with this copula on a grid.
+
+        `grid` is one increasing list of points for all axes, or one for each; an integer n means
+        I_n. The ends 0 and 1 are added where they are missing.
+        """
+        knots = _restriction.read_grid(grid, self.dim, self.exact, self._takes_fractions)
+        return Subcopula._from_mass(self._cell_masses(knots))
+
+    def margin(self, axes: Sequence[int]) -> Copula:
+        """Return the copula of two or more of the variables, in the order given."""
+        chosen = as_axes(axes, self.dim, minimum=2)
+        return self if chosen == tuple(range(self.dim)) else self._margin(chosen)
+
+    def reflect(self, axis: int | Sequence[int]) -> Copula:
+        """Return the copula with U replaced by 1 - U on this axis, or on these axes."""
+        return self._reflect(tuple(sorted(as_axes(axis, self.dim, "axis"))))
+
+    def survival(self) -> Copula:
+        """Return the copula with every axis reflected."""
+        return self.reflect(range(self.dim))
+
+    def transpose(self) -> Copula:
+        """Return the copula with its axes in reverse order."""
+        return self.margin(range(self.dim)[::-1])
+
+    def __eq__(self, other: object) -> bool:
+        return _identity.equal(self, other) if isinstance(other, Copula) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.dim))
+
+    def __repr__(self) -> str:
+        return _identity.describe(self)
+
+    def _bivariate(self, method: str) -> Copula:
+        if self.dim != 2:
+            raise DiscopError(
+                f"{method} needs a copula of 2 variables, not {self.dim}. "
+                "Pick a pair with margin((i, j))."
+            )
+        return self
+
+    def _require_density(self) -> None:
+        if not self.has_density:
+            raise DiscopError(
+                f"{self!r} has a singular part, so it has no density. "
+                "Use cdf, volume, or the masses of discretize(n)."
+            )
+
+    def _checked_cdf(self, points: Array) -> Array:
+        """Call `_cdf`, which may be a user's formula that reads 0/0 on the zero border."""
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._cdf(points))
+        if values.shape != points.shape[:1]:
+            raise DiscopError(
+                f"_cdf must give one value for each of {len(points)} points, "
+                f"not shape {values.shape}."
+            )
+        if values.dtype != object and np.isnan(values).any():
+            values = np.where(points.min(axis=1) == 0, 0.0, values)
+            for point in points[np.isnan(values)][:1]:
+                raise NotACopulaError(f"the cdf of {self!r} is NaN at {show_point(point)}.")
+        return values
+
+    def _checked_volume(self, lower: Array, upper: Array) -> Array:
+        for row, axis in np.argwhere(lower > upper)[:1]:
+            raise DiscopError(
+                f"on axis {axis} the lower corner, {show(lower[row, axis])}, "
+                f"is above the upper corner, {show(upper[row, axis])}."
+            )
+        return self._volume(lower, upper)
+
+    # Hooks: what a subclass may replace.
+
+    @abstractmethod
+    def _cdf(self, points: Array) -> Array:
+        """Return C at points of shape (m, dim)."""
+
+    def _arguments(self) -> dict[str, Any] | None:
+        """Return keywords with which the class rebuilds this copula: for repr, == and `save`."""
+        return None
+
+    @property
+    def _takes_fractions(self) -> bool:
+        """Whether `_cdf` gives Fractions at an object array of Fractions."""
+        return self.exact
+
+    def _cdf_at(self, u: float, v: float) -> float:
+        return float(self._checked_cdf(np.array([[u, v]]))[0])
+
+    def _volume(self, lower: Array, upper: Array) -> Array:
+        check_size(2**self.dim, "cells", "a sum over the corners of a box")
+        total = sum(
+            (-1) ** sum(is_lower) * self._checked_cdf(np.where(is_lower, lower, upper))
+            for is_lower in itertools.product([False, True], repeat=self.dim)
+        )
+        return np.asarray(np.maximum(total, 0 * total))
+
+    def _has_density(self) -> bool:
+        return not _conditionals.has_atoms(self._bivariate("a numerical density"))
+
+    def _pdf(self, points: Array) -> Array:
+        """Return the density. A subclass gives this, `_logpdf`, or both."""
+        if type(self)._logpdf is Copula._logpdf:
+            return _conditionals.numerical_pdf(self._bivariate("a numerical density"), points)
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(self._logpdf(points)))
+
+    def _logpdf(self, points: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self._pdf(points)))
+
+    def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
+        """Return the conditional cdf of a bivariate copula, right-continuous in x."""
+        return _conditionals.numerical_conditional_cdf(self, x, given, given_axis)
+
+    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
+        return quantile_inverse(lambda x: self._conditional_cdf(x, given, given_axis), q)
+
+    def _rosenblatt(self, points: Array) -> Array:
+        u, v = points.T[:2]
+        self._bivariate(f"the Rosenblatt transform of {type(self).__name__}")
+        return np.array([u, self._conditional_cdf(v, u, 0)]).T
+
+    def _inverse_rosenblatt(self, points: Array) -> Array:
+        if self.dim > 2:
+            return _conditionals.invert_rosenblatt(self, points)
+        u, q = points.T
+        return np.array([u, self._conditional_ppf(q, u, 0)]).T
+
+    def _sample(self, size: int, generator: np.random.Generator) -> Array:
+        """Draw one chunk of a sample; `size` may be 0."""
+        return self._inverse_rosenblatt(generator.random((self.dim, size)).T)
+
+    def _breaks(self, axis: int) -> Array:
+        """Return the floats on this axis whose grid lines are kinks of C, to guide quadrature."""
+        return np.empty(0)
+
+    def _kendall_tau(self) -> Scalar:
+        return _integrals.concordance(self, self)
+
+    def _spearman_rho(self) -> Scalar:
+        return _integrals.spearman_rho(self)
+
+    def _diagonal_integral(self, opposite: bool) -> Scalar:
+        """Return the integral of C(t, t), or of C(t, 1 - t): the source of gamma and footrule."""
+        return _integrals.diagonal_integral(self, opposite)
+
+    def _chatterjee_xi(self, given_axis: int) -> Scalar:
+        return _integrals.chatterjee_xi(self, given_axis)
+
+    def _zeta1(self, given_axis: int) -> Scalar:
+        return _integrals.zeta1(self, given_axis)
+
+    def _tail(self, corner: tuple[int, int]) -> Scalar:
+        """Return the limit of the mass of a t x t square in this corner, divided by t."""
+        return _tails.numerical_tail(self, corner)
+
+    def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
+        """Return a new array of the masses between these knots, Fractions if they are."""
+        return _restriction.cell_masses(self, grid)
+
+    def _discretize(self, n: int) -> DiscreteCopula:
+        check_cells((n,) * self.dim, f"a grid with n = {show(n)}", exact=self.exact)
+        grid = (uniform_grid(n, exact=self.exact),) * self.dim
+        return DiscreteCopula._from_mass(self._cell_masses(grid))
+
+    def _margin(self, axes: tuple[int, ...]) -> Copula:
+        from discop.copula._views import Marginal, Transposed
+
+        return Transposed(self) if self.dim == 2 else Marginal(self, axes)
+
+    def _reflect(self, axes: tuple[int, ...]) -> Copula:
+        from discop.copula._views import Reflected
+
+        return Reflected(self, axes)
+
+    def _as_checkerboard(self) -> Subcopula | None:
+        """Return the finite object whose checkerboard this is, if any, for exact finite methods."""
+        return None
+
+
+def as_copula(value: Any, name: str, dim: int | None = None) -> Copula:
+    """Return `value` if it is a Copula, of `dim` variables where that is given."""
+    if isinstance(value, Subcopula):
+        raise DiscopError(
+            f"{name} is a finite object, known on its grid only. "
+            "Extend it first, with Checkerboard or Bernstein."
+        )
+    if not isinstance(value, Copula):
+        raise DiscopError(f"{name} must be a Copula, not {show(value)}.")
+    if dim is not None and value.dim != dim:
+        raise DiscopError(f"{name} must have {dim} variables, not {value.dim}.")
+    return value

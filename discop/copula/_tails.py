@@ -1,0 +1,47 @@
+"""Tail dependence of any bivariate copula, by extrapolation."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from discop._numeric.types import Array
+from discop.copula._integrals import ACCURACY
+from discop.errors import ConvergenceWarning
+
+if TYPE_CHECKING:
+    from discop.copula._base import Copula
+
+
+def _aitken(terms: Array) -> Array:
+    """Remove one geometrically fading error from a sequence."""
+    step, bend = np.diff(terms), np.diff(terms, 2)
+    fading = (np.abs(step[1:]) < np.abs(step[:-1])) & (np.abs(bend) > 1e-13)
+    shift = np.divide(step[1:] ** 2, bend, out=np.zeros_like(bend), where=fading)
+    return np.asarray(terms[2:] - shift)
+
+
+def numerical_tail(copula: Copula, corner: tuple[int, int]) -> float:
+    """Return the limit of the mass of a shrinking square in a corner, relative to its side.
+
+    Sides stop at 2^-28, where rounding in C takes over. Of the sequence and its repeated
+    accelerations, the one with the steadiest end wins.
+    """
+    side = 2.0 ** -np.arange(8, 30, 2)[:, None]
+    lower = np.where(corner, 1 - side, 0.0)
+    terms = copula._volume(lower, lower + side) / side[:, 0]
+    candidates = []
+    while len(terms) >= 3:
+        candidates.append((float(np.ptp(terms[-3:])), float(terms[-1])))
+        terms = _aitken(terms)
+    spread, limit = min(candidates)
+    if spread > ACCURACY:
+        warnings.warn(
+            f"the tail coefficient at the corner {corner} has not settled: it still moves by "
+            f"{spread:.1g}, and the limit may be further off or may not exist.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+    return 0.0 if limit < ACCURACY / 10 else min(limit, 1.0)
