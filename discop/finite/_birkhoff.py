@@ -1,0 +1,142 @@
+"""Birkhoff's decomposition of a bistochastic matrix into permutations.
+
+Each step finds a perfect matching among the entries above a threshold, and subtracts it with the
+weight of its least entry. That entry becomes 0, so the rest lies on a smaller face of the polytope,
+which bounds the number of steps. The threshold falls only when no matching is left, so heavy
+permutations come first and few are needed. A step breaks the matching in a few rows only, and
+these are repaired along augmenting paths.
+"""
+
+from __future__ import annotations
+
+import warnings
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import common_denominator, is_exact
+from discop._numeric.limits import check_size
+from discop._numeric.types import Array, Scalar
+from discop.errors import ConvergenceWarning
+from discop.finite._cells import Cells
+
+#: Entries of a matrix of floats below this are rounding.
+_DUST = 1e-14
+_THRESHOLD_RATIO = 8
+#: With more broken rows than this, compiled code finds a new matching faster than we repair one.
+_MOST_REPAIRS = 200
+_WHAT = "this Birkhoff decomposition"
+
+
+class _Matching:
+    """A perfect matching within a shrinking set of entries: `entry[i]` is that of row i."""
+
+    def __init__(self, cells: Cells, usable: Array) -> None:
+        self.n = cells.shape[0]
+        self.rows, self.columns = cells.indices.T
+        self.usable = usable
+        self.entry = np.empty(self.n, dtype=np.intp)
+        self.options: list[dict[int, int]] = []
+        self.owner: list[int] = []
+
+    def find(self) -> bool:
+        """Match all rows afresh; tell whether that is possible."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
+        kept = np.flatnonzero(self.usable)
+        rows, columns = self.rows[kept], self.columns[kept].astype(np.int32)
+        starts = np.searchsorted(rows, np.arange(self.n + 1)).astype(np.int32)
+        graph = csr_array((np.ones(len(kept), bool), columns, starts), shape=(self.n, self.n))
+        sigma = maximum_bipartite_matching(graph, perm_type="column")
+        self.entry, self.options = kept[columns == sigma[rows]], []
+        return len(self.entry) == self.n
+
+    def drop(self, broken: Array) -> bool:
+        """Give up the entries of these rows and match them again; tell whether that is possible."""
+        lost = self.entry[broken]
+        self.usable[lost] = False
+        if len(broken) > _MOST_REPAIRS:
+            return self.find()
+        if not self.options:
+            self._list_options()
+        rows, columns = broken.tolist(), self.columns[lost].tolist()
+        for row, column in zip(rows, columns, strict=True):
+            self.options[row].pop(column, None)
+        free = set(columns)
+        return all(self._augment(row, free) for row in rows)
+
+    def _list_options(self) -> None:
+        kept = np.flatnonzero(self.usable)
+        starts = np.searchsorted(self.rows[kept], np.arange(self.n + 1)).tolist()
+        pairs = list(zip(self.columns[kept].tolist(), kept.tolist(), strict=True))
+        self.options = [dict(pairs[starts[i] : starts[i + 1]]) for i in range(self.n)]
+        self.owner = np.argsort(self.columns[self.entry]).tolist()
+
+    def _augment(self, start: int, free: set[int]) -> bool:
+        """Search breadth first for a chain of rows, each taking the column of the next."""
+        options, owner = self.options, self.owner
+        taker: dict[int, Any] = {start: None}
+        queue, row = [start], start
+        if options[start].keys().isdisjoint(free):
+            for current in queue:
+                for column in options[current]:
+                    row = owner[column]
+                    if row not in taker:
+                        taker[row] = (current, column)
+                        if not options[row].keys().isdisjoint(free):
+                            break
+                        queue.append(row)
+                else:
+                    continue
+                break
+            else:
+                return False
+        link = (row, min(options[row].keys() & free))
+        free.remove(link[1])
+        while link is not None:
+            row, column = link
+            owner[column], self.entry[row] = row, options[row][column]
+            link = taker[row]
+        return True
+
+
+def decompose(cells: Cells) -> list[tuple[Scalar, Array]]:
+    """Return the weights and permutations of a mass array on I_n, the heaviest first."""
+    n, exact = cells.shape[0], is_exact(cells.masses)
+    check_size(n * int(np.bincount(cells.indices[:, 0]).max()), "values", _WHAT)
+    total: Any
+    if exact:
+        left, denominator = common_denominator(cells.masses)
+        total, floor = denominator // n, 1.0
+        left = left.astype(np.int64) if total < 2**62 else left
+    else:
+        left, total, floor = cells.masses / (1 / n), 1.0, _DUST
+    terms = []
+    threshold = left.max()
+    while threshold > floor or not terms:
+        threshold = (
+            max(threshold // _THRESHOLD_RATIO, 1)
+            if exact
+            else max(threshold / _THRESHOLD_RATIO, floor)
+        )
+        matching = _Matching(cells, left >= threshold)
+        found = matching.find()
+        while found:
+            values = left[matching.entry]
+            weight = values.min()
+            values -= weight
+            left[matching.entry] = values
+            terms.append((weight, matching.columns[matching.entry]))
+            check_size(n * len(terms), "values", _WHAT)
+            found = matching.drop((values < threshold).nonzero()[0])
+        if left.max() < floor:
+            break
+    terms.sort(key=lambda term: -term[0])
+    if exact:
+        return [(Fraction(int(weight), total), sigma) for weight, sigma in terms]
+    if (residual := abs(1 - sum(weight for weight, _ in terms))) > 1e-9:
+        message = f"rounding leaves a weight of {residual:.3g} out of the decomposition."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return [(float(weight), sigma) for weight, sigma in terms]

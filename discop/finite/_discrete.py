@@ -1,0 +1,311 @@
+"""Copulas on the uniform grid I_n: bistochastic matrices."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from discop._numeric.exact import uniform_grid
+from discop._numeric.immutable import freeze
+from discop._numeric.inputs import as_count, as_generator, show
+from discop._numeric.limits import check_cells
+from discop._numeric.types import Array, ArrayLike, Scalar, Seed
+from discop.errors import DiscopError, NotACopulaError
+from discop.finite import _birkhoff, _fitting, _sections, _star
+from discop.finite._array import read_exactly
+from discop.finite._cells import (
+    Store,
+    apply,
+    check_sparse,
+    entries,
+    slice_name,
+    slice_sums,
+    to_dense,
+)
+from discop.finite._reading import read_masses, tolerance
+from discop.finite._repair import make_uniform
+from discop.finite._subcopula import Subcopula
+from discop.finite._tables import shares
+
+if TYPE_CHECKING:
+    from discop.finite._permutation import PermutationCopula
+
+#: NumPy's own limit on the axes of an array, for some of its operations.
+_MOST_AXES = 32
+
+
+def _check_cube(shape: tuple[int, ...]) -> None:
+    if len(set(shape)) > 1:
+        raise NotACopulaError(
+            f"a DiscreteCopula has the same length on every axis, not the shape {shape}. "
+            "For other shapes use Subcopula, and its discretize(n) or uniformize()."
+        )
+
+
+def _check_slices(store: Store, target: Any, allowed: float) -> None:
+    _check_cube(store.shape)
+    for axis in range(len(store.shape)):
+        with np.errstate(over="ignore"):
+            sums = slice_sums(store, axis)
+        for i in np.flatnonzero(
+            abs(sums - target) > allowed * target if allowed else sums != target
+        )[:1]:
+            raise NotACopulaError(
+                f"{slice_name(axis, i, len(store.shape))} sums to {show(sums[i])}, not "
+                f"{show(target)}. For a table of counts use Subcopula.from_table; to rescale the "
+                "rows and columns use DiscreteCopula.from_weights."
+            )
+
+
+def _dense_shape(n: Any, dim: Any, exact: bool) -> tuple[int, ...]:
+    n, dim = as_count(n, "n"), as_count(dim, "dim", minimum=2)
+    what = f"a grid with n = {show(n)} in {show(dim)} dimensions"
+    check_cells((n,) * min(dim, _MOST_AXES), what, exact=exact)
+    if dim > _MOST_AXES:
+        raise DiscopError(f"a dense array has at most {_MOST_AXES} axes, not {show(dim)}.")
+    return (n,) * dim
+
+
+def sparse_shape(n: Any, dim: Any, exact: bool) -> tuple[int, int]:
+    """Return the checked size and dimension of a permutation."""
+    n, dim = as_count(n, "n"), as_count(dim, "dim", minimum=2)
+    check_sparse(n, dim, f"a permutation with n = {show(n)}", exact=exact)
+    return n, dim
+
+
+class DiscreteCopula(Subcopula):
+    """A copula on the uniform grid I_n = {0, 1/n, ..., 1}, given by a bistochastic matrix.
+
+    The matrix is n times the mass: C(i/n, j/n) is the sum of `matrix[:i, :j]`, divided by n.
+
+    Parameters
+    ----------
+    matrix : array_like
+        Non-negative, with every row and column summing to 1; with more axes, every slice.
+    exact : bool
+        Compute in fractions, as happens anyway if an entry is a `Fraction`.
+
+    Examples
+    --------
+    >>> D = dc.DiscreteCopula([[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]], exact=True)
+    >>> D @ D
+    DiscreteCopula with n = 3: matrix
+           0    1    2
+      0  1/2  1/4  1/4
+      1  1/4  1/2  1/4
+      2  1/4  1/4  1/2
+    """
+
+    #: Dividing a float by n and multiplying again would not always give it back.
+    _given_matrix: Array | None = None
+
+    def __init__(self, matrix: ArrayLike, *, exact: bool = False) -> None:
+        array = read_masses(matrix, "matrix", exact)
+        _check_slices(array, 1, tolerance(matrix, array))
+        mass = array / len(array)
+        self._store = freeze(entries(make_uniform(mass)))
+        if self._store is mass:
+            self._given_matrix = freeze(array)
+
+    @classmethod
+    def _checked(cls, store: Store, allowed: float) -> Store:
+        n = store.shape[0]
+        _check_slices(store, 1 / n if allowed else Fraction(1, n), allowed)
+        return make_uniform(store)
+
+    @classmethod
+    def from_mass(cls, mass: ArrayLike, *, exact: bool = False) -> Self:
+        """Return the discrete copula with these masses; each row and column sums to 1/n."""
+        array = read_masses(mass, "mass", exact)
+        return cls._from_store(cls._checked(array, tolerance(mass, array)))
+
+    @staticmethod
+    def from_weights(array: ArrayLike, *, exact: bool = False) -> DiscreteCopula:
+        """Rescale the rows and columns of a non-negative array until each sums to 1.
+
+        This is proportional fitting, which keeps the odds ratios. Where zeros rule it out,
+        `InfeasibleError` names the rows and columns at fault. The result is irrational in general,
+        and then comes in floats even for exact input.
+
+        Examples
+        --------
+        >>> dc.DiscreteCopula.from_weights([[9, 1], [1, 1]]).matrix.round(6).tolist()
+        [[0.75, 0.25], [0.25, 0.75]]
+        """
+        weights = read_masses(array, "array", exact)
+        _check_cube(weights.shape)
+        return DiscreteCopula._from_store(_fitting.fit_uniform(weights))
+
+    @staticmethod
+    def independence(n: int, dim: int = 2, *, exact: bool = False) -> DiscreteCopula:
+        """Return the product copula on I_n: all cells have the same mass."""
+        shape = _dense_shape(n, dim, exact)
+        mass = Fraction(1, shape[0] ** len(shape))
+        return DiscreteCopula._from_mass(np.full(shape, mass, dtype=object if exact else float))
+
+    @staticmethod
+    def comonotone(n: int, dim: int = 2, *, exact: bool = False) -> PermutationCopula:
+        """Return the upper bound M on I_n: the identity matrix."""
+        from discop.finite._permutation import PermutationCopula
+
+        n, dim = sparse_shape(n, dim, exact)
+        return PermutationCopula._from_sigmas(np.tile(np.arange(n), (dim - 1, 1)), exact)
+
+    @staticmethod
+    def countermonotone(n: int, *, exact: bool = False) -> PermutationCopula:
+        """Return the lower bound W on I_n: the identity matrix, reversed."""
+        return DiscreteCopula.comonotone(n, exact=exact).reflect(1)
+
+    @staticmethod
+    def random(n: int, dim: int = 2, *, rng: Seed = None, exact: bool = False) -> DiscreteCopula:
+        """Return a random discrete copula, for examples and tests; its law is not uniform.
+
+        In floats it is the proportional fit of independent exponential weights. In fractions it
+        is a mixture of 2n random permutations with small integer weights.
+        """
+        shape, generator = _dense_shape(n, dim, exact), as_generator(rng)
+        if not exact:
+            return DiscreteCopula._from_store(
+                _fitting.fit_uniform(generator.exponential(size=shape))
+            )
+        counts = np.zeros(shape, dtype=np.int64)
+        for weight in generator.integers(1, 10, size=2 * shape[0]):
+            counts[tuple(generator.permutation(length) for length in shape)] += weight
+        return DiscreteCopula._from_mass(shares(counts, counts.sum(), True))
+
+    @staticmethod
+    def from_diagonal(values: ArrayLike, *, exact: bool = False) -> DiscreteCopula:
+        """Return min(u, v, (d(u) + d(v)) / 2), the greatest symmetric copula with diagonal d.
+
+        `values` are d(i/n) = C(i/n, i/n) for i = 0, ..., n. They must run from 0 to 1 in steps
+        between 0 and 2/n, with d(t) <= t.
+
+        Examples
+        --------
+        >>> dc.DiscreteCopula.from_diagonal([0, 0, 1 / 3, 1]).matrix.round(6).tolist()
+        [[0.0, 0.5, 0.5], [0.5, 0.0, 0.5], [0.5, 0.5, 0.0]]
+        """
+        return _from_section(_sections.diagonal(values, exact))
+
+    @staticmethod
+    def bertino(values: ArrayLike, *, exact: bool = False) -> DiscreteCopula:
+        """Return the least discrete copula with diagonal d, given as in `from_diagonal`.
+
+        It is min(u, v) less the minimum of t - d(t) over the grid points t between u and v.
+
+        Examples
+        --------
+        >>> dc.DiscreteCopula.bertino([0, 0, 1 / 3, 1]) == dc.DiscreteCopula.countermonotone(3)
+        True
+        """
+        return _from_section(_sections.bertino(values, exact))
+
+    @staticmethod
+    def from_opposite_diagonal(values: ArrayLike, *, exact: bool = False) -> DiscreteCopula:
+        """Return max(0, u + v - 1, (u + v - 1 + w(u) + w(1 - v)) / 2), where C(t, 1 - t) = w(t).
+
+        `values` are w(i/n) for i = 0, ..., n. They must be non-negative, 0 at both ends, and move
+        in steps of at most 1/n.
+
+        Examples
+        --------
+        >>> dc.DiscreteCopula.from_opposite_diagonal([0, 0.2, 0], exact=True).cdf(0.5, 0.5)
+        Fraction(1, 5)
+        """
+        return _from_section(_sections.opposite_diagonal(values, exact))
+
+    @staticmethod
+    def from_horizontal(b: Scalar, values: ArrayLike, *, exact: bool = False) -> DiscreteCopula:
+        """Return the discrete copula with C(t, b) = h(t) that is linear in v below and above b.
+
+        `values` are h(i/n) for i = 0, ..., n, and b is an inner point of I_n. They must run from
+        0 to b in steps between 0 and 1/n. For a vertical section, transpose the result.
+
+        Examples
+        --------
+        >>> dc.DiscreteCopula.from_horizontal(0.5, [0, 0.375, 0.5]).matrix.tolist()
+        [[0.75, 0.25], [0.25, 0.75]]
+        """
+        return _from_section(_sections.horizontal(b, values, exact))
+
+    @property
+    def n(self) -> int:
+        """The number of cells along each axis."""
+        return self.shape[0]
+
+    @property
+    def matrix(self) -> Array:
+        """The bistochastic matrix, n times the mass, as a dense array."""
+        return self._matrix
+
+    def is_permutation(self) -> bool:
+        """Tell whether every entry of the matrix is 0 or 1."""
+        return bool(np.count_nonzero(entries(self._store)) == self.n)
+
+    def birkhoff(self) -> list[tuple[Scalar, PermutationCopula]]:
+        """Return weights and permutations whose mixture is this copula, the heaviest first.
+
+        There are at most (n - 1)^2 + 1 terms; the decomposition is not unique. Fractions give it
+        exactly. In floats, entries below 1e-14 count as rounding.
+
+        Examples
+        --------
+        >>> D = dc.DiscreteCopula([[0.7, 0.3], [0.3, 0.7]], exact=True)
+        >>> [(str(weight), P.sigma.tolist()) for weight, P in D.birkhoff()]
+        [('7/10', [0, 1]), ('3/10', [1, 0])]
+        """
+        from discop.finite._permutation import PermutationCopula
+
+        terms = _birkhoff.decompose(self._bivariate("birkhoff").cells)
+        return [(w, PermutationCopula._from_sigmas(sigma[None], self.exact)) for w, sigma in terms]
+
+    def __matmul__(self, other: Subcopula) -> DiscreteCopula:
+        """Return the star product, whose matrix is the product of the two matrices."""
+        if not isinstance(other, DiscreteCopula):
+            return super().__matmul__(other)  # type: ignore[return-value]
+        if self._bivariate("@").n != other._bivariate("@").n:
+            raise DiscopError(
+                f"@ needs two copulas on one grid, not n = {self.n} and n = {other.n}. "
+                "Use star(A, B), or bring both to a common grid with discretize(n)."
+            )
+        return _star.discrete_product(self, other)
+
+    def __pow__(self, exponent: int) -> DiscreteCopula:
+        """Return a star power; the power 0 is the identity M."""
+        return _star.power(self._bivariate("**"), as_count(exponent, "the exponent", minimum=0))
+
+    def _times_n(self) -> Store:
+        if self._given_matrix is not None:
+            return self._given_matrix
+        # In floats n * (1 / n) is not always 1, but (1 / n) / (1 / n) is.
+        width = Fraction(1, self.n) if self.exact else 1 / self.n
+        return apply(lambda masses: masses / width, self._store)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return freeze(to_dense(self._times_n(), "the dense matrix"))
+
+    @cached_property
+    def _widths(self) -> tuple[Array, ...]:
+        width = Fraction(1, self.n)
+        return (freeze(np.full(self.n, width, dtype=object if self.exact else float)),) * self.dim
+
+    @cached_property
+    def _grid(self) -> tuple[Array, ...]:
+        return (freeze(uniform_grid(self.n, exact=self.exact)),) * self.dim
+
+    def _exact_masses(self) -> Store:
+        return make_uniform(apply(lambda x: read_exactly(x) / self.n, self._times_n()))
+
+    def _shown(self) -> tuple[str, Store]:
+        dimensions = f" in {self.dim} dimensions" if self.dim > 2 else ""
+        return f"{type(self).__name__} with n = {self.n}{dimensions}: matrix", self._times_n()
+
+
+def _from_section(mass: Array) -> DiscreteCopula:
+    from discop.finite._permutation import PermutationCopula
+
+    return PermutationCopula._from_store(make_uniform(mass))

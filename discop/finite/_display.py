@@ -1,0 +1,118 @@
+"""Finite objects as text, HTML and LaTeX, abridged without ever going dense."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.display import Table, cell_text
+from discop._numeric.types import Array
+from discop.finite._cells import Cells, Store, blank
+from discop.finite._tables import Labels
+
+_MOST_IN_TEXT = 10
+_MOST_IN_LATEX = 20
+_ENDS = 4
+#: The widest matrix that amsmath sets by default.
+_PMATRIX_COLUMNS = 10
+_GAP = object()
+_LATEX_ESCAPES = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def _picked(length: int, most: int) -> Array:
+    return np.arange(length) if length <= most else np.r_[:_ENDS, length - _ENDS : length]
+
+
+def _with_gap(items: list[Any], length: int, gap: Any = _GAP) -> list[Any]:
+    return items if len(items) == length else [*items[:_ENDS], gap, *items[_ENDS:]]
+
+
+def _block(store: Store, rows: Array, columns: Array) -> Array:
+    if not isinstance(store, Cells):
+        return store[np.ix_(rows, columns)]
+    i, j = store.indices.T
+    kept = np.isin(i, rows) & np.isin(j, columns)
+    block = blank((len(rows), len(columns)), store.masses)
+    block[np.searchsorted(rows, i[kept]), np.searchsorted(columns, j[kept])] = store.masses[kept]
+    return block
+
+
+def _matrix_rows(store: Store, labels: Labels | None, most: int) -> list[list[Any]]:
+    """Return a header, then each row of a matrix with its name in front."""
+    height, width = store.shape
+    rows, columns = _picked(height, most), _picked(width, most)
+    names = labels or (range(height), range(width))
+    header = ["", *_with_gap([str(names[1][j]) for j in columns], width)]
+    body = [
+        [str(names[0][i]), *_with_gap(values, width)]
+        for i, values in zip(rows, _block(store, rows, columns).tolist(), strict=True)
+    ]
+    return [header, *_with_gap(body, height, [_GAP] * len(header))]
+
+
+def _cell_rows(store: Store, labels: Labels | None, most: int) -> list[list[Any]]:
+    """Return a header, then the non-zero cells of an array of three or more axes."""
+    if isinstance(store, Cells):
+        count = len(store.masses)
+        indices, values = store.indices[_picked(count, most)], store.masses[_picked(count, most)]
+    else:
+        filled = np.flatnonzero(store)
+        count, picked = len(filled), filled[_picked(len(filled), most)]
+        indices, values = np.column_stack(np.unravel_index(picked, store.shape)), store.flat[picked]
+    names = labels or [range(length) for length in store.shape]
+    body = [
+        [f"({', '.join(str(names[axis][i]) for axis, i in enumerate(index))})", value]
+        for index, value in zip(indices.tolist(), values.tolist(), strict=True)
+    ]
+    return [["cell", "entry"], *_with_gap(body, count, [_GAP, _GAP])]
+
+
+def table(title: str, store: Store, labels: Labels | None, notes: Sequence[str]) -> Table:
+    """Return a matrix, or the non-zero cells of a larger array, as a small table."""
+    lines = (_matrix_rows if len(store.shape) == 2 else _cell_rows)(store, labels, _MOST_IN_TEXT)
+    header, *rows = [["..." if x is _GAP else x for x in line] for line in lines]
+    return Table(title, rows, header, notes)
+
+
+def _latex_entry(value: Any) -> str:
+    if value is _GAP:
+        return r"\cdots"
+    text = cell_text(value)
+    if isinstance(value, str):
+        return rf"\text{{{text.translate(_LATEX_ESCAPES)}}}" if text else ""
+    if isinstance(value, Fraction) and "/" in text:
+        return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+    digits, _, exponent = text.partition("e")
+    return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else text
+
+
+def latex(store: Store, labels: Labels | None) -> str:
+    """Return a matrix in brackets, or a ruled array where the rows and columns have names."""
+    bivariate = len(store.shape) == 2
+    lines = (_matrix_rows if bivariate else _cell_rows)(store, labels, _MOST_IN_LATEX)
+    header, *rows = [
+        [r"\vdots" if line[0] is _GAP else _latex_entry(x) for x in line] for line in lines
+    ]
+    columns = "c" * (len(header) - 1)
+    if labels or not bivariate:
+        start = f"\\begin{{array}}{{l|{columns}}}\n{' & '.join(header)} \\\\ \\hline"
+        end = r"\end{array}"
+    else:
+        rows = [row[1:] for row in rows]
+        start, end = r"\begin{pmatrix}", r"\end{pmatrix}"
+        if len(columns) > _PMATRIX_COLUMNS:
+            start, end = rf"\left(\begin{{array}}{{{columns}}}", r"\end{array}\right)"
+    return "\n".join([start, " \\\\\n".join(" & ".join(row) for row in rows), end])

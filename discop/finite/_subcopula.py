@@ -1,0 +1,313 @@
+"""A copula on a finite grid of any spacing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from discop._numeric.display import Displayed, Table
+from discop._numeric.exact import is_exact, to_fractions, to_scalar, uniform_grid
+from discop._numeric.immutable import freeze
+from discop._numeric.inputs import as_axes, as_count, as_number, show
+from discop._numeric.limits import check_size
+from discop._numeric.points import read_points
+from discop._numeric.types import Array, ArrayLike, Scalar
+from discop.errors import DiscopError, NotACopulaError
+from discop.finite import _cdf, _display, _fitting, _ranks
+from discop.finite._array import MassArray
+from discop.finite._cells import Cells, Store, apply, entries, flip, project, subtract
+from discop.finite._reading import read_cells, read_masses, read_numbers, tolerance
+from discop.finite._regrid import regrid
+from discop.finite._tables import read_counts, read_labels, shares
+
+if TYPE_CHECKING:
+    from discop.finite._discrete import DiscreteCopula
+
+
+class Subcopula(MassArray, Displayed):
+    """A copula on a finite grid, given by the masses of its cells.
+
+    The knots of each axis are the running sums of that margin, so the cdf has uniform margins on
+    the grid. Between the knots it says nothing: `Checkerboard` and `Bernstein` fill it in.
+
+    Parameters
+    ----------
+    mass : array_like
+        Non-negative, of two or more axes, with sum 1. Axis 0 is the first variable, ascending.
+    exact : bool
+        Compute in fractions, as happens anyway if an entry is a `Fraction`.
+
+    Examples
+    --------
+    >>> S = dc.Subcopula([[0.3, 0.1, 0], [0.1, 0.2, 0.3]], exact=True)
+    >>> S
+    Subcopula of shape (2, 3): mass
+            0     1     2
+      0  3/10  1/10     0
+      1  1/10   1/5  3/10
+    >>> S.cdf(0.4, 0.7)
+    Fraction(2, 5)
+    """
+
+    # NumPy would otherwise take a finite object for a scalar.
+    __array_ufunc__ = None
+
+    def __init__(self, mass: ArrayLike, *, exact: bool = False) -> None:
+        array = read_masses(mass, "mass", exact)
+        self._store = freeze(entries(self._checked(array, tolerance(mass, array))))
+
+    @classmethod
+    def _checked(cls, store: Store, allowed: float) -> Store:
+        """Return non-negative masses if they meet the axioms, up to rounding, which is removed."""
+        with np.errstate(over="ignore"):
+            total = entries(store).sum()
+        if abs(total - 1) > allowed:
+            raise NotACopulaError(
+                f"the masses sum to {show(total)}, not 1. "
+                "For counts or weights use Subcopula.from_table."
+            )
+        return store if abs(total - 1) <= 1e-14 else apply(lambda x: x / total, store)
+
+    @classmethod
+    def from_table(cls, counts: ArrayLike, labels: Any = None, *, exact: bool = False) -> Self:
+        """Return the subcopula of a contingency table, whose masses are counts / total.
+
+        Parameters
+        ----------
+        counts : array_like or DataFrame
+            Counts or weights, with the categories of each axis in ascending order. Empty
+            categories are kept.
+        labels : sequence of sequences, optional
+            The names of the categories of each axis. A data frame supplies its own.
+        exact : bool
+            Compute in fractions.
+
+        Examples
+        --------
+        >>> S = dc.Subcopula.from_table([[3, 1], [1, 5]], [("no", "yes"), ("low", "high")])
+        >>> S.grid[0].tolist(), S.labels[1]
+        ([0.0, 0.4, 1.0], ('low', 'high'))
+        """
+        array, fractions = read_counts(counts)
+        table = cls._from_counts(array, read_labels(labels, counts, array), exact or fractions)
+        cls._checked(table._store, 0 if table.exact else 1e-13)
+        return table
+
+    @classmethod
+    def from_cells(
+        cls, indices: ArrayLike, masses: ArrayLike, shape: Sequence[int], *, exact: bool = False
+    ) -> Self:
+        """Return the sparse object with `masses[k]` in the cell `indices[k]`; repeats add up.
+
+        Examples
+        --------
+        >>> dc.Subcopula.from_cells([[0, 0], [1, 2]], [0.25, 0.75], (2, 3)).mass.tolist()
+        [[0.25, 0.0, 0.0], [0.0, 0.0, 0.75]]
+        """
+        cells = read_cells(indices, masses, shape, exact)
+        return cls._from_store(cls._checked(cells, tolerance(masses, cells.masses)))
+
+    @classmethod
+    def from_cdf(cls, values: ArrayLike, grid: Any = None, *, exact: bool = False) -> Self:
+        """Return the object with these cdf values, the border of zeros included.
+
+        The grid is the margins of the values. If `grid` is given (one list of knots, or one for
+        each axis), it is checked against them.
+
+        Examples
+        --------
+        >>> dc.Subcopula.from_cdf([[0, 0, 0], [0, 0.25, 0.25], [0, 0.5, 1]]).mass.tolist()
+        [[0.25, 0.0], [0.25, 0.5]]
+        """
+        array = read_numbers(values, "values", exact)
+        allowed = tolerance(values, array)
+        mass = _cdf.masses_from_cdf(array, allowed)
+        if grid is not None:
+            _cdf.check_grid(array, grid, allowed)
+        return cls._from_store(cls._checked(mass, allowed * max(mass.shape)))
+
+    def cdf(self, *points: ArrayLike) -> Any:
+        """Return C at points of the grid: `cdf(u, v)`, or `cdf(points)` of shape (..., dim).
+
+        A point off the grid is an error, since the extensions of this object differ there.
+        """
+        given = read_points(points, self.dim, fractions=self.exact)
+        grid = self.grid if given.exact else self._float_grid
+        weights, total = self._weights
+
+        def on_grid(rows: Array) -> Array:
+            knots = [_cdf.locate(rows[:, k], grid[k], k) for k in range(self.dim)]
+            if isinstance(weights, Cells):
+                return shares(_cdf.sums_below(weights, knots), total, self.exact)
+            return np.asarray(self.cdf_values[tuple(knots)])
+
+        if not (self.exact or self._is_sparse):
+            values = given.map(on_grid)
+        else:
+            rows = given.rows()
+            known = (rows == rows).all(axis=1)
+            values = np.full(len(rows), np.nan, dtype=object if self.exact else float)
+            values[known] = on_grid(rows[known])
+            values = values.reshape(given.shape)
+        return values if values.ndim else to_scalar(values)
+
+    def margin(self, axes: Sequence[int]) -> Self:
+        """Return the joint law of two or more of the variables, in the order given."""
+        chosen = as_axes(axes, self.dim, minimum=2)
+        labels = self.labels and tuple(self.labels[axis] for axis in chosen)
+        return self._rearranged(lambda store: project(store, chosen), labels)
+
+    def reflect(self, axis: int | Sequence[int]) -> Self:
+        """Return the object with U replaced by 1 - U on this axis, or on these axes."""
+        axes = as_axes(axis, self.dim, "axis")
+        labels = self.labels and tuple(
+            x[::-1] if k in axes else x for k, x in enumerate(self.labels)
+        )
+        return self._rearranged(lambda store: flip(store, axes), labels)
+
+    def survival(self) -> Self:
+        """Return the object with every axis reflected."""
+        return self.reflect(range(self.dim))
+
+    def transpose(self) -> Self:
+        """Return the object with its axes in reverse order."""
+        return self.margin(range(self.dim)[::-1])
+
+    def discretize(self, n: int) -> DiscreteCopula:
+        """Return the discrete copula that agrees on I_n with the checkerboard of this object.
+
+        Examples
+        --------
+        >>> print(dc.Subcopula.from_table([[3, 1, 0], [1, 2, 3]], exact=True).discretize(2))
+        DiscreteCopula with n = 2: matrix
+                 0      1
+          0  13/18   5/18
+          1   5/18  13/18
+        """
+        from discop.finite._discrete import DiscreteCopula
+
+        n = as_count(n, "n")
+        check_size(n, "exact_cells" if self.exact else "cells", f"a grid with n = {show(n)}")
+        grid = (uniform_grid(n, exact=self.exact),) * self.dim
+        return DiscreteCopula._from_store(regrid(self._store, self.grid, grid))
+
+    def _regrid(self, grid: Sequence[Array]) -> Subcopula:
+        """Return the checkerboard's masses on other knots, which run from 0 to 1.
+
+        The result is exact if this object and all the knots are.
+        """
+        exact = self.exact and all(map(is_exact, grid))
+        source = self if exact else self._as_float()
+        knots = [to_fractions(x) if exact else np.asarray(x, dtype=float) for x in grid]
+        return Subcopula._from_store(regrid(source._store, source.grid, knots))
+
+    def uniformize(self) -> Subcopula:
+        """Return the array with the same odds ratios and uniform margins, by proportional fitting.
+
+        It is a `DiscreteCopula` if all axes have one length. Where zeros rule it out,
+        `InfeasibleError` names the rows and columns at fault. The result is irrational in general,
+        and then comes in floats even for an exact object.
+
+        Examples
+        --------
+        >>> dc.Subcopula.from_table([[90, 10], [1, 1]]).uniformize().matrix.round(6).tolist()
+        [[0.75, 0.25], [0.25, 0.75]]
+        """
+        from discop.finite._discrete import DiscreteCopula
+
+        kind = DiscreteCopula if len(set(self.shape)) == 1 else Subcopula
+        return kind._from_store(_fitting.fit_uniform(self._store))
+
+    def kendall_tau_b(self) -> Scalar:
+        r"""Return Kendall's tau-b, the sample statistic with its correction for ties.
+
+        With margins a and b, it is the probability of concordance less that of discordance,
+        divided by :math:`\sqrt{(1 - \sum a_i^2)(1 - \sum b_j^2)}`. An exact object gives a
+        fraction when that root is rational.
+
+        Examples
+        --------
+        >>> dc.Subcopula.from_table([[4, 1], [1, 4]]).kendall_tau_b()
+        0.6
+        """
+        return _ranks.tau_b(self._bivariate("kendall_tau_b")._weights[0], self.exact)
+
+    def spearman_rho_midrank(self) -> Scalar:
+        """Return Spearman's rho as a sample statistic: the correlation of the mid-ranks.
+
+        An exact object gives a fraction when the value is rational.
+
+        Examples
+        --------
+        >>> dc.PermutationCopula([0, 2, 1, 3]).spearman_rho_midrank()
+        0.8
+        """
+        return _ranks.midrank_rho(self._bivariate("spearman_rho_midrank")._weights[0], self.exact)
+
+    def isclose(self, other: Subcopula, *, tol: float = 1e-9) -> bool:
+        """Tell whether the shapes agree and no two masses differ by more than `tol`."""
+        other, tol = as_finite(other, "other"), as_number(tol, "tol")
+        return self.shape == other.shape and bool((abs(self._minus(other)) <= tol).all())
+
+    def to_latex(self) -> str:
+        r"""Return the array that `print` shows, for LaTeX's math mode with amsmath.
+
+        Examples
+        --------
+        >>> print(dc.DiscreteCopula.independence(2, exact=True).to_latex())
+        \begin{pmatrix}
+        \frac{1}{2} & \frac{1}{2} \\
+        \frac{1}{2} & \frac{1}{2}
+        \end{pmatrix}
+        """
+        return _display.latex(self._shown()[1], self.labels)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Subcopula):
+            return NotImplemented
+        return self.shape == other.shape and not self._minus(other).any()
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
+    def __matmul__(self, other: Subcopula) -> Subcopula:
+        if not isinstance(other, Subcopula):
+            return NotImplemented
+        raise DiscopError(
+            "@ multiplies two DiscreteCopula objects on one grid. For other grids use star(A, B), "
+            "or bring both to I_n with discretize(n)."
+        )
+
+    def _minus(self, other: Subcopula) -> Array:
+        if self.exact != other.exact:
+            return self._as_float()._minus(other._as_float())
+        return subtract(self._store, other._store)
+
+    def _bivariate(self, what: str) -> Self:
+        if self.dim != 2:
+            raise DiscopError(
+                f"{what} needs 2 variables, not {self.dim}. Pick a pair with margin((i, j))."
+            )
+        return self
+
+    def _shown(self) -> tuple[str, Store]:
+        """Return the title and the array to display."""
+        return f"Subcopula of shape {self.shape}: mass", self._store
+
+    def _table(self) -> Table:
+        notes = []
+        if self._counts is not None:
+            notes.append(f"from a table with total {show(entries(self._counts).sum())}")
+        return _display.table(*self._shown(), self.labels, notes)
+
+
+def as_finite(value: Any, name: str) -> Subcopula:
+    """Return `value` if it is a finite object."""
+    if not isinstance(value, Subcopula):
+        raise DiscopError(
+            f"{name} must be a finite object, not {show(value)}. Build one with Subcopula(mass), "
+            "Subcopula.from_table(counts) or copula.discretize(n)."
+        )
+    return value
