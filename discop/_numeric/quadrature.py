@@ -16,6 +16,9 @@ from discop.errors import ConvergenceWarning
 _NODES = 9
 _PIECES = 4
 _NARROWEST = 1e-15
+# A detour that returns to the same curve between two nodes is invisible. Copulas agree on the
+# border, which makes such detours likely there, so the first pieces are narrow at the ends.
+_FIRST_BREAKS = np.array([0, 1, 16, 32, 48, 63, 64]) / 64
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def _rule() -> tuple[Array, Array]:
     """Return Lobatto nodes on [0, 1], and the map from values to three Legendre coefficients.
 
     The first is the mean. The last two, one odd and one even, estimate the error. A rule with end
-    nodes cannot overlook a jump; they sit just inside, so that a jump on a break costs nothing.
+    nodes cannot overlook a step; they sit just inside, so that a jump on a break costs nothing.
     """
     legendre = np.polynomial.legendre
     inner = legendre.Legendre.basis(_NODES - 1).deriv().roots()
@@ -109,7 +112,7 @@ def integrate_line(
     function: Callable[[Array], Array], breaks: ArrayLike = (), tol: float = 1e-10
 ) -> Integral:
     """Integrate a function over [0, 1], given any known kinks."""
-    return integrate(lambda x, _: function(x), np.union1d(np.linspace(0, 1, 9), breaks), tol)
+    return integrate(lambda x, _: function(x), np.union1d(_FIRST_BREAKS, breaks), tol)
 
 
 def integrate_square(
@@ -122,7 +125,7 @@ def integrate_square(
 
     Both diagonals count as known kinks. Further rows of the function steer the inner integrals.
     """
-    fixed = np.union1d([0, 0.5, 1], v_breaks)
+    fixed = np.union1d(_FIRST_BREAKS, v_breaks)
     visited: list[tuple[Array, Array]] = []
 
     def along_v(u: Array) -> Array:
@@ -134,7 +137,7 @@ def integrate_square(
     def in_batches(u: Array, _: Array) -> Array:
         return np.concatenate([along_v(u[part]) for part in chunks(len(u), 2**16 // len(fixed))])
 
-    outer = integrate(in_batches, np.union1d(np.linspace(0, 1, 5), u_breaks), tol, max_pieces=500)
+    outer = integrate(in_batches, np.union1d(_FIRST_BREAKS, u_breaks), tol, max_pieces=500)
     u, errors = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u)
     return Integral(outer.value, outer.error + np.trapezoid(errors[order], u[order]))

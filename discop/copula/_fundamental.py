@@ -70,7 +70,7 @@ class Independence(_Fundamental):
     _sign = 0
 
     def _cdf(self, points: Array) -> Array:
-        return reduce(np.multiply, points.T)
+        return np.asarray(reduce(np.multiply, points.T))
 
     def _volume(self, lower: Array, upper: Array) -> Array:
         return self._cdf(upper - lower)
@@ -115,7 +115,7 @@ class Comonotone(_Fundamental):
     _sign = 1
 
     def _cdf(self, points: Array) -> Array:
-        return reduce(np.minimum, points.T)
+        return np.asarray(reduce(np.minimum, points.T))
 
     def _volume(self, lower: Array, upper: Array) -> Array:
         length = upper.min(axis=1) - lower.max(axis=1)

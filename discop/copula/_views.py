@@ -65,7 +65,7 @@ class Reflected(_View):
         else:
             value = (v if self._flipped[0] else u) - value
         if is_exact(points):
-            return value
+            return np.asarray(value)
         return np.asarray(np.clip(value, np.maximum(u - (1 - v), 0), np.minimum(u, v)))
 
     def _volume(self, lower: Array, upper: Array) -> Array:
