@@ -1,0 +1,210 @@
+"""The smooth copula that puts a product of beta laws on each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import is_exact, uniform_grid
+from discop._numeric.inputs import as_count, show
+from discop._numeric.limits import check_cells
+from discop._numeric.types import Array, Scalar
+from discop.copula import Copula
+from discop.errors import DiscopError
+from discop.extensions import _basis
+from discop.extensions._beta_mixture import FAINT, BetaMixture, contract, quadratic_form
+from discop.extensions._layout import Layout
+from discop.extensions._measures import checkerboard_rho
+from discop.finite import DiscreteCopula, Subcopula
+from discop.finite._subcopula import as_finite
+
+
+def _read_degree(degree: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    if degree is None:
+        return shape
+    if not (isinstance(degree, list | tuple) or np.ndim(degree)):
+        return (as_count(degree, "degree"),) * len(shape)
+    if len(degree) != len(shape):
+        raise DiscopError(f"degree must be one integer or {len(shape)}, not {show(degree)}.")
+    return tuple(as_count(n, "each degree") for n in degree)
+
+
+class Bernstein(Copula):
+    """The polynomial copula that smooths a finite object.
+
+    On a uniform grid with n cells along an axis, the cell i gets the law Beta(i + 1, n - i) there,
+    and C(u) is the sum over the cells of the mass times the product of these beta cdfs. It does not
+    interpolate the subcopula. Of the ranks of a sample it is the empirical beta copula.
+
+    Parameters
+    ----------
+    subcopula : Subcopula
+        The masses, dense or sparse. They are first re-gridded, as a checkerboard, to uniform cells.
+    degree : int or sequence of int, optional
+        The number of those cells, for all axes or for each. The default is the subcopula's shape.
+
+    Examples
+    --------
+    >>> B = dc.Bernstein(dc.DiscreteCopula([[1, 0], [0, 1]], exact=True))
+    >>> B.kendall_tau(), B.spearman_rho(), B.chatterjee_xi()
+    (Fraction(2, 9), Fraction(1, 3), Fraction(1, 15))
+    """
+
+    def __init__(self, subcopula: Subcopula, degree: int | Sequence[int] | None = None) -> None:
+        self._subcopula = self._control = as_finite(subcopula, "subcopula")
+        self._dim = subcopula.dim
+        self._degree = _read_degree(degree, subcopula.shape)
+        check_cells((max(self._degree),), "this degree", exact=self.exact)
+        if self._degree != subcopula.shape or not isinstance(subcopula, DiscreteCopula):
+            grid = tuple(uniform_grid(n, exact=self.exact) for n in self._degree)
+            self._control = subcopula._regrid(grid)
+
+    @property
+    def subcopula(self) -> Subcopula:
+        """The finite object that this copula smooths, as it was given."""
+        return self._subcopula
+
+    @property
+    def degree(self) -> tuple[int, ...]:
+        """The degree of the cdf in each variable."""
+        return self._degree
+
+    @property
+    def exact(self) -> bool:
+        """Whether the masses are exact, so that rational results are Fractions."""
+        return self._subcopula.exact
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"subcopula": self._subcopula, "degree": self._degree}
+
+    @cached_property
+    def _mixture(self) -> BetaMixture:
+        return BetaMixture(Layout.of(self._control))
+
+    @cached_property
+    def _floats(self) -> BetaMixture:
+        return BetaMixture(self._mixture.cells.as_float()) if self.exact else self._mixture
+
+    def _mixture_of(self, axes: Sequence[int]) -> BetaMixture:
+        return BetaMixture(Layout.of(self._control.margin(axes)).as_float())
+
+    @cached_property
+    def _transposed(self) -> BetaMixture:
+        return self._mixture_of((1, 0))
+
+    @cached_property
+    def _leading(self) -> list[BetaMixture]:
+        """The margins on the first 2, 3, ... axes."""
+        return [*(self._mixture_of(range(k)) for k in range(2, self.dim)), self._floats]
+
+    def _cdf(self, points: Array) -> Array:
+        mixture = self._mixture if is_exact(points) else self._floats
+        table = None if mixture.dense is None else mixture.cells.table
+
+        def values(coordinates: Array) -> Array:
+            if table is None:
+                *factors, last = map(_basis.beta_cdfs, self._degree, coordinates)
+                return _basis.column_sums(mixture.weights(factors), last)
+            *factors, last = map(_basis.basis, self._degree, coordinates)
+            return _basis.column_sums(contract(table, factors), last)
+
+        return mixture.map(values, points.T)
+
+    def _has_density(self) -> bool:
+        return True
+
+    def _rough_pdf(self, points: Array) -> tuple[Array, Array]:
+        """Return the density, and the places where it is too faint to trust."""
+
+        def values(coordinates: Array) -> Array:
+            *factors, last = map(_basis.beta_densities, self._degree, coordinates)
+            return _basis.column_sums(self._floats.weights(factors), last)
+
+        density = self._floats.map(values, points.T)
+        return density, density < (FAINT if _basis.is_banded(max(self._degree)) else 1e-100)
+
+    def _pdf(self, points: Array) -> Array:
+        density, faint = self._rough_pdf(points)
+        if faint.any():
+            density[faint] = np.exp(self._floats.log_density(points[faint].T))
+        return density
+
+    def _logpdf(self, points: Array) -> Array:
+        density, faint = self._rough_pdf(points)
+        values = np.log(np.where(faint, 1, density))
+        if faint.any():
+            values[faint] = self._floats.log_density(points[faint].T)
+        return values
+
+    @staticmethod
+    def _last_given_rest(
+        function: Callable[[Array, Array], Array], mixture: BetaMixture, coordinates: Array
+    ) -> Array:
+        return mixture.map(
+            lambda x: function(mixture.conditional_weights(x[:-1]), x[-1]), coordinates
+        )
+
+    def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
+        mixture = self._transposed if given_axis else self._floats
+        return self._last_given_rest(_basis.mixture_cdf, mixture, np.array([given, x]))
+
+    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
+        mixture = self._transposed if given_axis else self._floats
+        return self._last_given_rest(_basis.mixture_ppf, mixture, np.array([given, q]))
+
+    def _rosenblatt(self, points: Array) -> Array:
+        levels = points.T.copy()
+        for k, mixture in enumerate(self._leading, start=1):
+            levels[k] = self._last_given_rest(_basis.mixture_cdf, mixture, points.T[: k + 1])
+        return levels.T
+
+    def _inverse_rosenblatt(self, points: Array) -> Array:
+        found = points.T.copy()
+        for k, mixture in enumerate(self._leading, start=1):
+            found[k] = self._last_given_rest(_basis.mixture_ppf, mixture, found[: k + 1])
+        return found.T
+
+    def _sample(self, size: int, generator: np.random.Generator) -> Array:
+        cells = self._floats.cells
+        cell = cells.indices.take(cells.alias.draw(size, generator), axis=0)
+        return generator.beta(cell + 1.0, np.array(self._degree) - cell)
+
+    def _kendall_tau(self) -> Scalar:
+        def signs(n: int) -> Array:
+            """Return E sign(X_i - X_k), for the betas of cells i and k."""
+            return 2 * n * _basis.tail_sums(_basis.gram(n - 1, n, exact=self.exact), 1) - 1
+
+        m, n = self._degree
+        return quadratic_form(self._mixture, signs(m), signs(n).T)
+
+    def _spearman_rho(self) -> Scalar:
+        m, n = self._degree
+        return checkerboard_rho(self._mixture.cells) * (m * n) / ((m + 1) * (n + 1))
+
+    def _cdf_products(self, m: int, n: int, opposite: bool = False) -> Array:
+        """Return the integrals of F_i(x) G_j(x), or of F_i(x) G_j(1 - x), for two sets of betas."""
+        gram = _basis.gram(m, n, exact=self.exact)
+        return _basis.tail_sums(_basis.tail_sums(gram[:, ::-1] if opposite else gram, 0), 1)
+
+    def _diagonal_integral(self, opposite: bool) -> Scalar:
+        cells, (m, n) = self._mixture.cells, self._degree
+        return cells.masses @ self._cdf_products(m, n, opposite)[tuple(cells.indices.T)]
+
+    def _chatterjee_xi(self, given_axis: int) -> Scalar:
+        m, n = self._degree[given_axis], self._degree[1 - given_axis]
+        forms = m * m * _basis.gram(m - 1, m - 1, exact=self.exact), self._cdf_products(n, n)
+        return 6 * quadratic_form(self._mixture, forms[given_axis], forms[1 - given_axis]) - 2
+
+    def _tail(self, corner: tuple[int, int]) -> Scalar:
+        return Fraction(0) if self.exact else 0.0
+
+    def _margin(self, axes: tuple[int, ...]) -> Copula:
+        return Bernstein(self._subcopula.margin(axes), [self._degree[axis] for axis in axes])
+
+    def _reflect(self, axes: tuple[int, ...]) -> Copula:
+        subcopula = self._subcopula.reflect(axes)
+        return Bernstein(subcopula, self._degree)

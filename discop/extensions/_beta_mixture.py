@@ -1,0 +1,132 @@
+"""Sums of products of beta laws over the cells of a uniform grid, dense or sparse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import common_denominator, is_exact, zeros
+from discop._numeric.limits import check_size
+from discop._numeric.points import chunks
+from discop._numeric.types import Array
+from discop.extensions import _basis
+from discop.extensions._axis import ratio
+from discop.extensions._layout import Layout
+
+#: Entries of a temporary array: few enough for the processor's cache.
+_BLOCK = 2**15
+#: A density below this may have lost digits to the band or to underflow, and is redone in logs.
+FAINT = 1e-4
+
+
+class BetaMixture:
+    """Sums over the cells of the mass times one factor for each axis."""
+
+    def __init__(self, cells: Layout) -> None:
+        self.cells, self.shape = cells, cells.shape
+        self.dense: Array | None = None
+        size, count = math.prod(self.shape), len(cells.masses)
+        if size <= (1 if is_exact(cells.masses) else 32) * count and cells.is_worth_a_table():
+            self.dense = zeros(self.shape, exact=is_exact(cells.masses))
+            self.dense[tuple(cells.indices.T)] = cells.masses
+        self.work = sum(self.shape) + (count * len(self.shape) if self.dense is None else size)
+        self.rows = max(*self.shape, count if self.dense is None else size // self.shape[0])
+
+    @cached_property
+    def _by_last(self) -> tuple[Array, Array, Array]:
+        last = self.cells.indices[:, -1]
+        order = np.argsort(last, kind="stable")
+        present, first = np.unique(last[order], return_index=True)
+        return order, present, first
+
+    def _sum_by_last(self, terms: Array) -> Array:
+        """Sum terms, listed in the order of `_by_last`, for each index on the last axis."""
+        _, present, first = self._by_last
+        if len(terms) == len(present) == self.shape[-1]:
+            return terms
+        sums = np.zeros((self.shape[-1], terms.shape[1]), dtype=terms.dtype)
+        sums[present] = np.add.reduceat(terms, first, axis=0)
+        return sums
+
+    def weights(self, factors: Sequence[Array]) -> Array:
+        """Return the sums over all axes but the last, given a factor for each of those."""
+        if self.dense is not None:
+            return contract(self.dense, factors)
+        order = self._by_last[0]
+        terms = self.cells.masses[order, None]
+        for factor, index in zip(factors, self.cells.indices[order].T, strict=False):
+            terms = terms * factor[index]
+        return self._sum_by_last(terms)
+
+    def log_terms(self, coordinates: Array) -> Array:
+        """Return the log of each mass times its beta densities on the first axes."""
+        order = self._by_last[0]
+        with np.errstate(divide="ignore"):
+            terms = np.log(self.cells.masses[order, None])
+        for n, x, index in zip(self.shape, coordinates, self.cells.indices[order].T, strict=False):
+            terms = terms + _basis.beta_log_densities(n, x)[index]
+        return terms
+
+    def log_density(self, coordinates: Array) -> Array:
+        values = np.empty(coordinates.shape[1])
+        for part in chunks(len(values), 8 * _BLOCK // len(self.cells.masses)):
+            terms = self.log_terms(coordinates[:, part])
+            top = np.nan_to_num(terms.max(axis=0), neginf=0)
+            with np.errstate(divide="ignore"):
+                values[part] = top + np.log(np.exp(terms - top).sum(axis=0))
+        return values
+
+    def conditional_weights(self, given: Array) -> Array:
+        """Return the law of the last index given the other coordinates; uniform if null."""
+        weights = self.weights(list(map(_basis.beta_densities, self.shape, given)))
+        faint = np.flatnonzero(weights.sum(axis=0) < FAINT)
+        for part in chunks(len(faint), 8 * _BLOCK // len(self.cells.masses)):
+            terms = self.log_terms(given[:, faint[part]])
+            top = terms.max(axis=0)
+            found = self._sum_by_last(np.exp(terms - np.nan_to_num(top, neginf=0)))
+            weights[:, faint[part]] = found + np.isneginf(top)
+        return ratio(weights, weights.sum(axis=0))
+
+    def map(self, function: Callable[[Array], Array], coordinates: Array) -> Array:
+        """Apply a function of (dim, m) coordinates to a few points at a time."""
+        count = coordinates.shape[1]
+        check_size(self.work * count, "operations", "evaluating this Bernstein copula")
+        result = np.empty(count, dtype=coordinates.dtype)
+        for part in chunks(count, max(_BLOCK // self.rows, min(64, 64 * _BLOCK // self.rows))):
+            result[part] = function(coordinates[:, part])
+        return result
+
+
+def contract(tensor: Array, factors: Sequence[Array]) -> Array:
+    """Sum the first axes of a tensor against factors, point by point."""
+    values = tensor.reshape(len(tensor), -1).T @ factors[0]
+    for factor in factors[1:]:
+        values = np.einsum("rsm,rm->sm", values.reshape(len(factor), -1, factor.shape[1]), factor)
+    return np.asarray(values)
+
+
+def quadratic_form(mixture: BetaMixture, left: Array, right: Array) -> Any:
+    """Return the sum of p[i, j] p[k, l] left[i, k] right[j, l]."""
+    cells = mixture.cells
+    exact = is_exact(cells.masses)
+    masses, scale = cells.masses, Fraction(1)
+    if exact:
+        # Integers are far quicker than Fractions, which seek a common divisor at each step.
+        (masses, a), (left, b), (right, c) = map(common_denominator, (masses, left, right))
+        scale /= a * a * b * c
+    i, j = cells.indices.T
+    dense_work, sparse_work = math.prod(cells.shape) * sum(cells.shape), len(masses) ** 2
+    check_size(min(dense_work, sparse_work) * (1000 if exact else 1), "operations", "this measure")
+    if dense_work < (1 if exact else 100) * sparse_work:
+        mass = np.zeros(cells.shape, dtype=masses.dtype)
+        mass[i, j] = masses
+        return scale * ((left @ mass) * (mass @ right)).sum()
+    return scale * sum(
+        masses[part] @ (left[i[part]][:, i] * right[j[part]][:, j]) @ masses
+        for part in chunks(len(masses), 8 * _BLOCK // len(masses))
+    )

@@ -1,0 +1,263 @@
+"""A finite object with a copula inside each cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.dominance import touching_pairs
+from discop._numeric.exact import is_exact
+from discop._numeric.types import Array, Scalar
+from discop.copula import Copula
+from discop.extensions import _measures, _refine, _rosenblatt
+from discop.extensions._axis import Axis, ratio
+from discop.extensions._fills import Fills, read_fills, slope
+from discop.extensions._layout import Layout
+from discop.finite import DiscreteCopula, Subcopula
+from discop.finite._subcopula import as_finite
+
+
+def _fill_cdf(fill: Copula, positions: Array) -> Array:
+    return fill._checked_cdf(positions)
+
+
+class Patchwork(Copula):
+    """The copula that spreads the mass of each cell as a small copy of another copula.
+
+    With cell masses p_c and fills K_c, C(u) is the sum of p_c K_c(s), where s is the position of u
+    relative to the cell c, clipped to the unit cube. It equals the subcopula on its grid. The fill
+    M gives the check-min copula and, on a permutation, a shuffle of M; W gives check-W.
+
+    Parameters
+    ----------
+    subcopula : Subcopula
+        The masses and their grid, dense or sparse.
+    fill : Copula, array of Copula, or mapping
+        One copula for all cells, or one for each: a nested list or array of the grid's shape, a
+        mapping from index tuples, or a flat list in the order of `subcopula.cells`. Cells without
+        mass need none.
+
+    Examples
+    --------
+    >>> D = dc.DiscreteCopula([[1, 0], [0, 1]], exact=True)
+    >>> dc.Patchwork(D, dc.Countermonotone()).spearman_footrule()
+    Fraction(1, 4)
+    >>> mixed = dc.Patchwork(D, {(0, 0): dc.Comonotone(), (1, 1): dc.Independence()})
+    >>> mixed.kendall_tau()
+    Fraction(3, 4)
+    """
+
+    def __init__(self, subcopula: Subcopula, fill: Any) -> None:
+        self._subcopula = as_finite(subcopula, "subcopula")
+        self._dim = subcopula.dim
+        self._fills = fill if isinstance(fill, Fills) else read_fills(fill, subcopula)
+
+    @property
+    def subcopula(self) -> Subcopula:
+        """The finite object that this copula extends."""
+        return self._subcopula
+
+    @property
+    def fill(self) -> Copula | tuple[Copula, ...]:
+        """The copula in all cells or, if they differ, a tuple in the order of `subcopula.cells`."""
+        copulas, kinds = self._fills.copulas, self._fills.kinds
+        return copulas[0] if kinds is None else tuple(copulas[k] for k in kinds.tolist())
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether the masses and the fills are exact, so that rational results are Fractions."""
+        return self._subcopula.exact and all(x._takes_fractions for x in self._fills.copulas)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"subcopula": self._subcopula, "fill": self.fill}
+
+    @cached_property
+    def _cells(self) -> Layout:
+        """The cells, in Fractions if this copula is exact."""
+        cells = Layout.of(self._subcopula)
+        return cells if self.exact else cells.as_float()
+
+    @cached_property
+    def _floats(self) -> Layout:
+        return self._cells.as_float()
+
+    def _cells_for(self, points: Array) -> Layout:
+        return self._cells if is_exact(points) else self._floats
+
+    def _cdf(self, points: Array) -> Array:
+        cells = self._cells_for(points)
+        cell, position = cells.locate(points)
+        total = cells.below(cell)
+        if self.dim == 2:
+            row, column = cells.given(0).find(*cell), cells.given(1).find(*cell[::-1])
+            inside = self._fills.apply(_fill_cdf, row.node, position.T)
+            total = total + position[0] * row.before + position[1] * column.before
+            return np.asarray(total + row.mass * inside)
+        one = 1 + 0 * cells.masses[0]
+        for point, number in touching_pairs(cells.indices, cell.T):
+            relative = np.where(cells.indices[number] == cell.T[point], position.T[point], one)
+            inside = self._fills.apply(_fill_cdf, number, relative)
+            np.add.at(total, point, cells.masses[number] * inside)
+        return total
+
+    def _has_density(self) -> bool:
+        return all(fill.has_density for fill in self._fills.copulas)
+
+    def _density_factors(self, points: Array) -> tuple[Array, Array, list[Array]]:
+        """Return each point's cell number and position, and the factors of the cell's density."""
+        cells = self._floats
+        cell, position = cells.locate(points)
+        node, factors = cell[0], []
+        for level, axis, index in zip(cells.levels, cells.axes[1:], cell[1:], strict=True):
+            found = level.find(node, index)
+            factors.append(ratio(ratio(found.mass, found.total), axis.widths.take(index)))
+            node = found.node
+        return node, position.T, factors
+
+    def _pdf(self, points: Array) -> Array:
+        number, position, factors = self._density_factors(points)
+        inside = self._fills.apply(lambda fill, s: fill._pdf(s), number, position)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(
+                reduce(np.minimum, factors) > 0, reduce(np.multiply, factors, inside), 0
+            )
+
+    def _logpdf(self, points: Array) -> Array:
+        number, position, factors = self._density_factors(points)
+        inside = self._fills.apply(lambda fill, s: fill._logpdf(s), number, position)
+        with np.errstate(divide="ignore"):
+            outside = np.log(factors).sum(axis=0)
+        return np.asarray(outside + np.where(outside > -np.inf, inside, 0))
+
+    def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
+        cells = self._floats
+        axis = cells.axes[1 - given_axis]
+        (row, s), (column, t) = cells.axes[given_axis].locate(given), axis.locate(x)
+        found = cells.given(given_axis).find(row, column)
+        inside = self._fills.apply(
+            lambda fill, t, s: fill._conditional_cdf(t, s, given_axis),
+            cells.cell_number(found.node, given_axis),
+            t if self.has_density else _rosenblatt.past_rounding(axis, column, t, x),
+            s,
+        )
+        return np.asarray(np.minimum(ratio(found.before + found.mass * inside, found.total, x), 1))
+
+    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
+        cells = self._floats
+        level, (row, s) = cells.given(given_axis), cells.axes[given_axis].locate(given)
+        node, rest = level.quantile(row, q)
+        t = self._fills.apply(
+            lambda fill, rest, s: fill._conditional_ppf(rest, s, given_axis),
+            cells.cell_number(node, given_axis),
+            rest,
+            s,
+        )
+        return cells.axes[1 - given_axis].place(level.index.take(node), t)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Copula, Layout]]:
+        return [(fill, self._floats.subset(places)) for fill, places in self._fills.groups()]
+
+    def _rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2:
+            return super()._rosenblatt(points)
+        return _rosenblatt.rosenblatt(self._parts, points)
+
+    def _inverse_rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2 or len(self._parts) > 1:
+            return super()._inverse_rosenblatt(points)
+        return _rosenblatt.inverse_rosenblatt(*self._parts[0], points)
+
+    def _sample(self, size: int, generator: np.random.Generator) -> Array:
+        cells = self._floats
+        number = cells.alias.draw(size, generator)
+        position = np.empty((self.dim, size))
+        for fill, places in self._fills.groups(number):
+            position[:, places] = fill._sample(len(number[places]), generator).T
+        cell = cells.indices.take(number, axis=0).T
+        return np.array(list(map(Axis.place, cells.axes, cell, position))).T
+
+    def _breaks(self, axis: int) -> Array:
+        grid = self._floats.axes[axis]
+        breaks = [grid.knots]
+        for fill, places in self._fills.groups():
+            if len(inside := fill._breaks(axis)):
+                index = np.unique(self._floats.indices[places, axis])
+                breaks.append(grid.place(index[:, None], inside).ravel())
+        return np.unique(np.concatenate(breaks))
+
+    def _kendall_tau(self) -> Scalar:
+        return _measures.kendall_tau(self._subcopula, self._fills)
+
+    def _spearman_rho(self) -> Scalar:
+        return _measures.spearman_rho(self._cells, self._fills)
+
+    def _diagonal_integral(self, opposite: bool) -> Scalar:
+        if opposite:
+            return (1 - 2 * self._reflect((1,))._diagonal_integral(False)) / 2
+        cells = self._cells if self._fills.is_plain else self._floats
+        return _measures.diagonal_integral(cells, self._fills)
+
+    def _chatterjee_xi(self, given_axis: int) -> Scalar:
+        return _measures.chatterjee_xi(self._cells, self._fills, given_axis)
+
+    def _zeta1(self, given_axis: int) -> Scalar:
+        if not self._fills.is_plain:
+            return super()._zeta1(given_axis)
+        return _measures.zeta1(self._cells, self._fills, given_axis)
+
+    def _tail(self, corner: tuple[int, int]) -> Scalar:
+        cells = self._cells
+        index = [
+            np.flatnonzero(axis.widths > 0)[-end]
+            for axis, end in zip(cells.axes, corner, strict=True)
+        ]
+        a, b = (axis.widths[i] for axis, i in zip(cells.axes, index, strict=True))
+        for number in np.flatnonzero((cells.indices == index).all(axis=1)):
+            fill, _ = next(self._fills.groups(np.array([number])))
+            inside = fill._tail(corner)
+            # In an oblong cell the fill is approached off its diagonal, where its own
+            # coefficient tells the limit only if it is 0 or 1.
+            if inside not in (0, 1) and abs(a - b) > 1e-12 * a:
+                return super()._tail(corner)
+            return inside * cells.masses[number] / max(a, b)
+        return 0 * a
+
+    def _discretize(self, n: int) -> DiscreteCopula:
+        if self._as_checkerboard() is not None:
+            return self._subcopula.discretize(n)
+        return _refine.discretize(self._cells, self._fills, n)
+
+    def _moved(
+        self, subcopula: Subcopula, change: Callable[[Copula], Copula], order: Array | None
+    ) -> Copula:
+        """Return the patchwork of the same cells at new places, which `order` lists in C order."""
+        return Patchwork(subcopula, self._fills.mapped(change, order))
+
+    def _margin(self, axes: tuple[int, ...]) -> Copula:
+        order = None
+        if self._fills.kinds is not None:
+            indices = self._cells.indices[:, axes]
+            order = np.lexsort(indices.T[::-1])
+            is_new = np.diff(indices[order], axis=0, prepend=-1).any(axis=1)
+            kinds = self._fills.mapped(lambda fill: fill.margin(axes), order).kinds
+            if kinds is not None and (kinds[1:] != kinds[:-1])[~is_new[1:]].any():
+                # Cells with different fills fall on each other.
+                return super()._margin(axes)
+            order = order[is_new]
+        return self._moved(self._subcopula.margin(axes), lambda fill: fill.margin(axes), order)
+
+    def _reflect(self, axes: tuple[int, ...]) -> Copula:
+        order = None
+        if self._fills.kinds is not None:
+            signs = [-1 if axis in axes else 1 for axis in range(self.dim)]
+            order = np.lexsort((self._cells.indices * np.array(signs)).T[::-1])
+        subcopula = self._subcopula.reflect(axes)
+        return self._moved(subcopula, lambda fill: fill.reflect(axes), order)
+
+    def _as_checkerboard(self) -> Subcopula | None:
+        is_flat = all(slope(fill) == 0 for fill in self._fills.copulas)
+        return self._subcopula if is_flat else None
