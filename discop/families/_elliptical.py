@@ -26,7 +26,7 @@ from discop.families._elliptical_joint import (
     sobol_points,
 )
 from discop.families._elliptical_pair import pair_cdf
-from discop.families._family import Family, as_parameter
+from discop.families._family import Family, as_measure, as_parameter
 from discop.families._laws import Law
 
 #: A computed correlation matrix may miss symmetry, a unit diagonal or definiteness by this.
@@ -91,6 +91,10 @@ class Elliptical(Family):
     def corr(self) -> Any:
         """The correlation: a float for two variables, else the read-only matrix."""
         return self._r if self.dim == 2 else self._matrix
+
+    @classmethod
+    def _corr_at(cls, tau: float) -> float:
+        return math.sin(math.pi / 2 * as_measure(tau, "tau", cls.__name__))
 
     @abstractmethod
     def _with(self, corr: Array) -> Self:

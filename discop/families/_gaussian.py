@@ -44,7 +44,7 @@ class Gaussian(Elliptical):
     @classmethod
     def from_tau(cls, tau: float) -> Self:
         """Return the pair with this Kendall's tau."""
-        return cls(math.sin(math.pi / 2 * as_measure(tau, "tau", cls.__name__)))
+        return cls(cls._corr_at(tau))
 
     @classmethod
     def from_rho(cls, rho: float) -> Self:

@@ -13,6 +13,11 @@ from discop.families._logs import log1mexp, log_polynomial, log_triangle_row, so
 from discop.families._quadrature import line_mean
 
 
+def power_tail(theta: float) -> float:
+    """Return 2 - 2^(1/theta), the upper tail coefficient of a generator near (1 - t)^theta."""
+    return -2 * math.expm1(math.log(2) * (1 - theta) / theta)
+
+
 class Gumbel(ArchimedeanFamily):
     """C(u, v) = exp(-((-log u)^theta + (-log v)^theta)^(1/theta)), with upper tail dependence.
 
@@ -109,6 +114,4 @@ class Gumbel(ArchimedeanFamily):
         return min(24 * line_mean(integrand, (0, 0.5)), 1.0)
 
     def _tail(self, corner: tuple[int, int]) -> Scalar:
-        if corner != (1, 1):
-            return 0.0
-        return -2 * math.expm1(math.log(2) * (1 - self._theta) / self._theta)
+        return power_tail(self._theta) if corner == (1, 1) else 0.0
