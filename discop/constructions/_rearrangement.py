@@ -1,0 +1,135 @@
+"""The stochastically increasing rearrangement."""
+
+from __future__ import annotations
+
+from typing import overload
+
+import numpy as np
+
+from discop._numeric.exact import is_exact, zeros
+from discop._numeric.inputs import as_axis, as_count
+from discop._numeric.limits import check_cells, check_size
+from discop._numeric.rounding import differences, restore_margins
+from discop._numeric.types import Array
+from discop.constructions._parts import Part, all_finite, finite_class, is_uniform
+from discop.constructions._star_finite import common_knots, regridded
+from discop.copula import Comonotone, Copula, check_stochastic_monotonicity
+from discop.extensions import Checkerboard, Patchwork
+from discop.extensions._fills import slope
+from discop.finite import Subcopula
+
+
+def _conditional_cdfs(S: Subcopula) -> tuple[Array, Array]:
+    """Return the widths of the rows that are not empty, and their cdfs at all knots of axis 1."""
+    widths = S._widths[0]
+    kept = np.flatnonzero(widths)
+    table = zeros((len(kept), S.shape[1] + 1), exact=S.exact)
+    table[:, 1:] = S.mass[kept].cumsum(axis=1) / widths[kept, None]
+    return widths[kept], table
+
+
+def _sorted_masses(S: Subcopula, knots: Array) -> Array:
+    """Return the masses of the rearrangement, between these knots and those of axis 1."""
+    widths, table = _conditional_cdfs(S)
+    check_cells((len(knots), table.shape[1]), "this rearrangement", exact=S.exact)
+    values = zeros((len(knots), table.shape[1]), exact=S.exact)
+    for j, column in enumerate(table.T):
+        order = np.argsort(-column, kind="stable")
+        heights, lengths = column[order], widths[order]
+        ends = lengths.cumsum()
+        step = np.minimum(ends.searchsorted(knots), len(ends) - 1)
+        values[:, j] = (heights * lengths).cumsum()[step] - heights[step] * (ends[step] - knots)
+    mass = differences(values)
+    if S.exact:
+        return mass
+    mass[mass < 4e-16 * values[1:, 1:]] = 0
+    return restore_margins(mass, [np.diff(knots), S._widths[1]])
+
+
+def _on_own_grid(S: Subcopula) -> Subcopula:
+    return finite_class([S])._from_mass(_sorted_masses(S, S.grid[0]))
+
+
+def _crossings(S: Subcopula) -> Array:
+    """Return the values of v at which the conditional cdfs of two rows cross inside a cell."""
+    _, table = _conditional_cdfs(S)
+    check_size(len(table) * table.size * (100 if S.exact else 10), "operations", "this search")
+    found, count = [S.grid[1]], 0
+    for i in range(1, len(table)):
+        gap = table[:i] - table[i]
+        if not S.exact:
+            gap[abs(gap) < 1e-14] = 0
+        row, j = np.nonzero(gap[:, :-1] * gap[:, 1:] < 0)
+        found.append(S.grid[1][j] + S._widths[1][j] * gap[row, j] / (gap[row, j] - gap[row, j + 1]))
+        count += len(j)
+        check_cells((count, len(table)), _EXACTLY, exact=S.exact)
+    return common_knots(*found)
+
+
+_EXACTLY = "the exact rearrangement (with n given, a coarser one is made)"
+
+
+def _of_checkerboard(S: Subcopula) -> Copula:
+    """Refine the grid until the order of the rows is fixed within each column."""
+    S = regridded(S, 1, _crossings(S))
+    widths, table = _conditional_cdfs(S)
+    knots = S.grid[0]
+    if not is_uniform(widths):
+        order = np.argsort(-(table[:, 1:] + table[:, :-1]), axis=0)
+        sums = widths[order].cumsum(axis=0).ravel()
+        knots = common_knots(knots[:1], sums if is_exact(sums) else np.minimum(sums, 1))
+    check_cells((len(knots), S.shape[1]), _EXACTLY, exact=S.exact)
+    return Checkerboard(Subcopula._from_mass(_sorted_masses(S, knots)))
+
+
+def _determines_the_other(A: Copula) -> bool:
+    return (
+        isinstance(A, Patchwork)
+        and all(slope(fill) in (1, -1) for fill in A._fills.copulas)
+        and np.bincount(A.subcopula.cells.indices[:, 0]).max() == 1
+    )
+
+
+@overload
+def increasing_rearrangement(A: Copula, *, given_axis: int = 0, n: int | None = None) -> Copula: ...
+@overload
+def increasing_rearrangement(
+    A: Subcopula, *, given_axis: int = 0, n: int | None = None
+) -> Subcopula: ...
+def increasing_rearrangement(A: Part, *, given_axis: int = 0, n: int | None = None) -> Part:
+    """Sort u -> P(V <= v | U = u) downwards for each v, which makes A stochastically increasing.
+
+    The result lies above A and has the same xi and zeta1. It is exact for a checkerboard, for a
+    shuffle, and for a copula that is stochastically monotone on a fine grid. A finite object gives
+    the values of the rearrangement on its own grid.
+
+    Parameters
+    ----------
+    given_axis : int
+        The variable that is rearranged.
+    n : int, optional
+        Rearrange `A.discretize(n)` instead, and for a continuous A return the checkerboard of that,
+        which is within 3/(2n) of the true result in practice. Other copulas get n = 1024.
+
+    Examples
+    --------
+    >>> A = dc.Checkerboard(dc.Subcopula.from_table([[0, 2, 0], [1, 0, 1]], exact=True))
+    >>> B = dc.increasing_rearrangement(A)
+    >>> A.spearman_rho(), B.spearman_rho(), A.chatterjee_xi() == B.chatterjee_xi()
+    (Fraction(0, 1), Fraction(3, 8), True)
+    """
+    all_finite({"A": A}, 2)
+    if as_axis(given_axis, 2, "given_axis"):
+        return increasing_rearrangement(A.transpose(), n=n).transpose()
+    if isinstance(A, Subcopula):
+        return _on_own_grid(A if n is None else A.discretize(n))
+    if n is None:
+        if check_stochastic_monotonicity(A):
+            return A
+        if check_stochastic_monotonicity(A, decreasing=True):
+            return A.reflect(0)
+        if _determines_the_other(A):
+            return Comonotone()
+        if (finite := A._as_checkerboard()) is not None:
+            return _of_checkerboard(finite)
+    return Checkerboard(_on_own_grid(A.discretize(1024 if n is None else as_count(n, "n"))))

@@ -1,0 +1,306 @@
+"""Stationary Markov chains whose step has a given copula.
+
+The copula of two states k steps apart is the k-th star power. A finite object stands for the
+chain on its cells.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, cast, overload
+
+import numpy as np
+
+from discop._numeric.inputs import as_array, as_count, as_generator, show
+from discop._numeric.limits import check_cells, check_size
+from discop._numeric.types import Array, ArrayLike, Scalar, Seed
+from discop.constructions._chains import finite_path, unit_path
+from discop.constructions._mixture import mixture
+from discop.constructions._parts import (
+    ROUNDING,
+    Part,
+    all_finite,
+    as_unit,
+    finite_class,
+    read_weights,
+    same_widths,
+)
+from discop.constructions._star import as_terms, star
+from discop.constructions._star_finite import common_knots, regridded
+from discop.copula import Comonotone, Copula, Countermonotone, Independence, distance
+from discop.copula._integrals import ACCURACY
+from discop.errors import DiscopError
+from discop.extensions import Checkerboard
+from discop.families import FGM, Gaussian
+from discop.finite import DiscreteCopula, Subcopula
+from discop.finite._star import _check_digits
+
+__all__ = ["idempotent", "is_idempotent", "limit", "mixing_rate", "power", "simulate"]
+
+
+def _square(S: Subcopula) -> Subcopula:
+    """Return the same checkerboard with one grid on both axes, the union of the two."""
+    if same_widths(*S._widths):
+        return S
+    knots = common_knots(*S.grid)
+    return regridded(regridded(S, 0, knots), 1, knots)
+
+
+def _finite_form(copula: Copula, what: str) -> Subcopula:
+    if (finite := copula._as_checkerboard()) is None:
+        raise DiscopError(
+            f"{what} of {copula!r} has no closed form. Ask for that of its discretize(n)."
+        )
+    return finite
+
+
+def _frechet_weights(copula: Copula) -> tuple[Scalar, Scalar] | None:
+    """Return the weights of M and W, if the copula is a mixture of these and Pi."""
+    terms = as_terms(copula)
+    if not all(isinstance(x, Comonotone | Countermonotone | Independence) for _, x in terms):
+        return None
+    m, w = (sum(s for s, x in terms if type(x) is kind) for kind in (Comonotone, Countermonotone))
+    return m, w
+
+
+def simulate(copula: Part, steps: int, *, start: Scalar | None = None, rng: Seed = None) -> Array:
+    """Return `steps` successive states of the chain in which neighbours have this copula.
+
+    Each state of a continuous copula is uniform on [0, 1]. The states of a finite object are the
+    numbers of its cells, and its two margins must agree.
+
+    Parameters
+    ----------
+    start : number, optional
+        The first state. By default it is drawn from the margin, so that the chain is stationary.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> markov.simulate(dc.PermutationCopula([1, 2, 0]), 5, start=0).tolist()
+    [0, 1, 2, 0, 1]
+    """
+    all_finite({"copula": copula}, 2)
+    steps, generator = as_count(steps, "steps", minimum=0), as_generator(rng)
+    check_size(2 * steps, "values", "this chain")
+    if isinstance(copula, Copula):
+        first = generator.random() if start is None else float(as_unit(start, "start"))
+        return unit_path(copula, first, steps, generator)
+    rows, columns = copula._widths
+    if not same_widths(rows, columns):
+        raise DiscopError(
+            f"a stationary chain needs equal margins, not {show(rows.tolist())} and "
+            f"{show(columns.tolist())}. Use uniformize() or discretize(n), or simulate its "
+            "Checkerboard."
+        )
+    if start is None:
+        state = int(generator.choice(len(rows), p=rows.astype(float)))
+    elif (state := as_count(start, "start", minimum=0)) >= len(rows) or not rows[state]:
+        raise DiscopError(f"start is {state}, but no cell with that number has any mass.")
+    return finite_path(copula, state, steps, generator)
+
+
+@overload
+def power(copula: Copula, exponent: int) -> Copula: ...
+@overload
+def power(copula: Subcopula, exponent: int) -> Subcopula: ...
+def power(copula: Part, exponent: int) -> Part:
+    """Return the star power C * ... * C, the copula of two states `exponent` steps apart.
+
+    Without a closed form each squaring nests one more integral: sampling stays cheap, but for the
+    cdf of a power above 4 use that of `discretize(n)`.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> markov.power(dc.Gaussian(0.5), 3).params
+    (0.125,)
+    """
+    all_finite({"copula": copula}, 2)
+    exponent = as_count(exponent, "exponent", minimum=0)
+    if isinstance(copula, DiscreteCopula):
+        return copula**exponent
+    if exponent == 0:
+        if isinstance(copula, Copula):
+            return Comonotone()
+        widths = _square(copula)._widths[0]
+        states = np.flatnonzero(widths)
+        return Subcopula._from_cells(np.c_[states, states], widths[states], (len(widths),) * 2)
+    if isinstance(copula, Checkerboard):
+        return Checkerboard(power(copula.subcopula, exponent))
+    return _by_squaring(copula, exponent)
+
+
+def _by_squaring(base: Any, exponent: int) -> Part:
+    result = base
+    for bit in bin(exponent)[3:]:
+        if isinstance(finite := getattr(result, "subcopula", result), Subcopula):
+            _check_digits(finite)
+        result = star(result, result)
+        if bit == "1":
+            result = star(result, base)
+    return cast(Part, result)
+
+
+def _blocks(widths: Array, classes: Array, kind: type[Subcopula]) -> Subcopula:
+    """Return the masses a_i a_j / a(class) for the states i and j of each class."""
+    states = np.flatnonzero(widths)
+    states = states[np.argsort(classes[states], kind="stable")]
+    _, first, sizes = np.unique(classes[states], return_index=True, return_counts=True)
+    check_cells((int(sizes @ sizes),), "this idempotent", exact=widths.dtype == object)
+    chance = widths[states] / np.repeat(np.add.reduceat(widths[states], first), sizes)
+    if len(sizes) == 1 and len(states) == len(widths):
+        return kind._from_mass(np.multiply.outer(widths, chance))
+    partners = np.repeat(sizes, sizes)
+    row = np.repeat(np.arange(len(states)), partners)
+    column = np.arange(len(row)) + (np.repeat(first, sizes) + partners - partners.cumsum())[row]
+    masses = widths[states[row]] * chance[column]
+    return kind._from_cells(np.c_[states[row], states[column]], masses, (len(widths),) * 2)
+
+
+def _graph(S: Subcopula) -> Any:
+    from scipy.sparse import csr_array
+
+    indices = S.cells.indices
+    return csr_array((np.ones(len(indices)), tuple(indices.T)), shape=S.shape)
+
+
+def _classes(S: Subcopula) -> Array:
+    """Return each state's class. No state is transient, so directions do not matter."""
+    from scipy.sparse.csgraph import connected_components
+
+    return np.asarray(connected_components(_graph(S), directed=False)[1])
+
+
+@overload
+def limit(D: Copula) -> Copula: ...
+@overload
+def limit(D: Subcopula) -> Subcopula: ...
+def limit(D: Part) -> Part:
+    """Return the Cesaro limit of the star powers, the mean of D, D * D, D * D * D, ...
+
+    It is an idempotent: within each communicating class the two states are independent. It is
+    found from the non-zero cells, with no iteration. Checkerboards, Gaussian and FGM copulas, and
+    mixtures of M, W and Pi are served as well.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> markov.limit(dc.PermutationCopula([1, 0, 2])).matrix.tolist()
+    [[0.5, 0.5, 0.0], [0.5, 0.5, 0.0], [0.0, 0.0, 1.0]]
+    """
+    all_finite({"D": D}, 2)
+    if isinstance(D, Subcopula):
+        S = _square(D)
+        return _blocks(S._widths[0], _classes(S), finite_class([S]))
+    if isinstance(D, Gaussian) and abs(D.params[0]) == 1:
+        D = Comonotone() if D.params[0] > 0 else Countermonotone()
+    if (weights := _frechet_weights(D)) is not None:
+        if any(isinstance(x, Independence) for _, x in as_terms(D)):
+            return Independence()
+        half = Fraction(1, 2) if D.exact else 0.5
+        return mixture([(half, Comonotone()), (half, Countermonotone())]) if weights[1] else D
+    if isinstance(D, Gaussian | FGM):
+        return Independence()
+    return Checkerboard(limit(_finite_form(D, "the limit")))
+
+
+def idempotent(
+    classes: Sequence[int], widths: ArrayLike | None = None, *, exact: bool = False
+) -> Subcopula:
+    """Return the idempotent under which two states share a class, and are otherwise independent.
+
+    Every finite object with S * S = S and equal margins has this form.
+
+    Parameters
+    ----------
+    classes : list of int
+        For each state the number of its class.
+    widths : list of numbers, optional
+        The law of a state. By default it is uniform, and the result is a `DiscreteCopula`.
+    exact : bool
+        Give the masses as fractions.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> markov.idempotent([0, 1, 0]).matrix.tolist()
+    [[0.5, 0.0, 0.5], [0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
+    """
+    labels = as_array(classes, "classes")
+    if labels.ndim != 1 or not len(labels) or not (labels == np.floor(labels)).all():
+        raise DiscopError(f"classes must be a list of integers, not {show(classes)}.")
+    n = len(labels)
+    if widths is None:
+        return _blocks(np.full(n, Fraction(1, n) if exact else 1 / n), labels, DiscreteCopula)
+    law = read_weights(as_array(widths, "widths", exact=exact or None), "widths")
+    if len(law) != n:
+        raise DiscopError(f"widths has {len(law)} entries, but classes has {n}.")
+    return _blocks(law, labels, Subcopula)
+
+
+def is_idempotent(copula: Part) -> bool:
+    """Tell whether C * C = C.
+
+    The test is exact for fractions. It allows 1e-12 for the floats of a finite object or
+    checkerboard, and 1e-6 at the points of a grid for any other copula.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> markov.is_idempotent(dc.ordinal_sum([(0.2, 0.7, dc.Independence())]))
+    True
+    """
+    all_finite({"copula": copula}, 2)
+    finite = copula if isinstance(copula, Subcopula) else copula._as_checkerboard()
+    if finite is not None:
+        board = Checkerboard(finite)
+        return bool(distance(star(board, board), board) <= (0 if finite.exact else ROUNDING))
+    assert isinstance(copula, Copula)
+    probes = np.linspace(0, 1, 32)[1:-1, None], np.linspace(0, 1, 32)[1:-1]
+    return bool(np.abs(star(copula, copula).cdf(*probes) - copula.cdf(*probes)).max() <= ACCURACY)
+
+
+def _is_ergodic(S: Subcopula) -> bool:
+    """Tell whether the states with mass form one class, of period 1."""
+    from scipy.sparse.csgraph import shortest_path
+
+    rows, columns = S.cells.indices.T
+    depth = shortest_path(_graph(S), unweighted=True, indices=int(rows[0]))
+    if np.isinf(depth[rows]).any() or np.isinf(depth[columns]).any():
+        return False
+    return bool(np.gcd.reduce((depth[rows] + 1 - depth[columns]).astype(int)) == 1)
+
+
+def mixing_rate(copula: Part) -> float:
+    """Return the factor by which each further step shrinks the dependence, in the long run.
+
+    It is the largest modulus of an eigenvalue of the transition, after the 1 of the constants: the
+    k-th power is within about rate^k of Pi. It is 1 if the chain has several classes or a period.
+    The copulas served are those of `limit`.
+
+    Examples
+    --------
+    >>> from discop import markov
+    >>> round(markov.mixing_rate(dc.DiscreteCopula([[0.8, 0.2], [0.2, 0.8]])), 12)
+    0.6
+    """
+    all_finite({"copula": copula}, 2)
+    if isinstance(copula, Gaussian | FGM):
+        return abs(float(copula.params[0])) / (3 if isinstance(copula, FGM) else 1)
+    if isinstance(copula, Copula):
+        if (weights := _frechet_weights(copula)) is not None:
+            return min(float(sum(weights)), 1.0)
+        copula = _finite_form(copula, "the rate of mixing")
+    S = _square(copula)
+    if not _is_ergodic(S):
+        return 1.0
+    check_cells(S.shape, "the eigenvalues of this chain")
+    check_size(25 * S.shape[0] ** 3, "operations", "the eigenvalues of this chain")
+    S = S._as_float()
+    states = np.flatnonzero(S._widths[0])
+    roots = np.sqrt(S._widths[0][states])
+    # Similar to the transition matrix less its limit, and of norm at most 1.
+    centred = S.mass[np.ix_(states, states)] / roots / roots[:, None] - np.outer(roots, roots)
+    return min(float(np.abs(np.linalg.eigvals(centred)).max()), 1.0)
