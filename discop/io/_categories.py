@@ -1,0 +1,75 @@
+"""The order of categories that are written as text."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from discop._numeric.inputs import show
+from discop._numeric.types import Array
+from discop.errors import DiscopError
+from discop.io._numbers import Column, is_missing
+from discop.io._sheet import fold
+
+#: Categories from lowest to highest: one list for all the columns it fits, or a list by name.
+Order: TypeAlias = Sequence[str] | Mapping[str, Sequence[str]] | None
+
+
+def label(cell: object) -> str:
+    """Return a category's name, with accents composed however the file stores them."""
+    return unicodedata.normalize("NFC", str(cell))
+
+
+def order_advice(column: Column) -> str:
+    """Return the sentence that asks for the order of a column's categories."""
+    name = column.name or str(column.position)
+    return (
+        f"List its categories from lowest to highest, as in order={{{show(name)}: ['low', 'high']}}"
+        f" (--order {show(name + '=low,high')})"
+    )
+
+
+def _listed(categories: Any) -> list[str]:
+    if isinstance(categories, Iterable) and not isinstance(categories, str | set | frozenset):
+        labels = [label(category) for category in categories]
+        if labels and len(set(labels)) == len(labels):
+            return labels
+    raise DiscopError(f"order must list each category once, not {show(categories)}.")
+
+
+def given_orders(order: Order, columns: Sequence[Column]) -> dict[int, list[str]]:
+    """Return the categories that the user lists, by the position of their column."""
+    if order is None:
+        return {}
+    if not isinstance(order, Mapping):
+        labels = _listed(order)
+        known = set(labels)
+        found = {c.position: labels for c in columns if known & set(map(label, set(c.cells)))}
+        if not found:
+            raise DiscopError(f"no column holds the categories of order, {show(labels)}.")
+        return found
+    found = {}
+    for key, categories in order.items():
+        named = [c for c in columns if fold(str(key)) == fold(c.name or str(c.position))]
+        if not named:
+            names = [column.name or column.position for column in columns]
+            raise DiscopError(f"order names {show(key)}, which is not among {show(names)}.")
+        found |= {column.position: _listed(categories) for column in named}
+    return found
+
+
+def codes(column: Column, categories: Sequence[str]) -> Array:
+    """Return the place of each cell among the categories, or NaN where it is missing."""
+    places = {category: place for place, category in enumerate(categories)}
+    known = {}
+    for cell in dict.fromkeys(column.cells):
+        if label(cell) not in places and not is_missing(cell):
+            raise DiscopError(
+                f"{column.at(column.cells.index(cell))} is not in the order {show(categories)}. "
+                "Correct the cell, or add it to the order."
+            )
+        known[cell] = places.get(label(cell), np.nan)
+    return np.array([known[cell] for cell in column.cells], dtype=float)

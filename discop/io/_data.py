@@ -1,0 +1,337 @@
+"""Reading a file with one row for each observation."""
+
+from __future__ import annotations
+
+import copy
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from discop._numeric.inputs import show
+from discop._numeric.limits import check_size
+from discop._numeric.types import Array
+from discop.errors import DiscopError
+from discop.io._categories import Order, codes, given_orders, order_advice
+from discop.io._dates import holds_dates, names_dates, read_dates
+from discop.io._numbers import (
+    Column,
+    decimal_mark,
+    is_missing,
+    is_number,
+    is_text,
+    plain_numbers,
+    rough_values,
+)
+from discop.io._sheet import (
+    SAMPLE,
+    Sheet,
+    check_switches,
+    fold,
+    holds_numbers,
+    is_total,
+    open_source,
+    pick,
+)
+from discop.io._source import PathLike, naming, option
+from discop.io._text import Row, Text
+
+_SUMMARIES = {"mean", "average", "median", "min", "max", "sd", "std", "stdev", "count"}
+_ENDS = 20_000
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The values that were read, and their columns; in a clean file those hold only a sample."""
+
+    values: Array
+    columns: list[Column]
+    decimal: str
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller says about the observations in a file."""
+
+    columns: Sequence[str | int] | str | int | None = None
+    order: Order = None
+    header: bool | None = None
+    totals: bool | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+
+
+def read_data(
+    path: PathLike,
+    columns: Sequence[str | int] | str | int | None = None,
+    *,
+    order: Order = None,
+    header: bool | None = None,
+    totals: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    skip_rows: int = 0,
+) -> Array:
+    r"""Read observations, one to a row, from a CSV, TSV or xlsx file.
+
+    The layout is found from the contents. Where they allow two readings, the error names the
+    line, the value and the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    columns : sequence of str or int, optional
+        Names, or positions from 0. By default all columns, except those that only identify or
+        annotate the rows: dates, row names and a remark that never varies.
+    order : sequence of str, or mapping from column names to such sequences, optional
+        Categories from lowest to highest; they are read as 0, 1, 2, ...
+    header : bool, optional
+        Whether the first row names the columns.
+    totals : bool, optional
+        Whether the last row is a summary, to be left out.
+    date_format : str, optional
+        The form of the dates, in the codes of `datetime.strptime`. A column of dates that is
+        asked for gives days since 1970.
+    decimal : {".", ","}, optional
+        The decimal mark; the other one then separates thousands.
+    delimiter, encoding : str, optional
+        Those of a text file.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by position from 0.
+    skip_rows : int
+        Lines to pass over at the top.
+
+    Returns
+    -------
+    ndarray of shape (observations, columns)
+        Floats, with NaN where a value is missing.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trial.csv")
+    ...     _ = path.write_text("dose;pain\n0,5;high\n1,25;low\n")
+    ...     dc.read_data(path, order=["low", "high"])
+    array([[0.5 , 1.  ],
+           [1.25, 0.  ]])
+    """
+    with naming(path):
+        source = open_source(
+            path,
+            decimal=decimal,
+            delimiter=delimiter,
+            encoding=encoding,
+            sheet=sheet,
+            skip_rows=skip_rows,
+        )
+        request = Request(columns, order, header, totals, date_format, decimal)
+        return observations(source, request).values
+
+
+def observations(source: Text | list[Row], request: Request) -> Observations:
+    """Return the observations in an opened file."""
+    check_switches(header=request.header, totals=request.totals)
+    if request.date_format is not None and not isinstance(request.date_format, str):
+        raise DiscopError(f"date_format must be text, not {show(request.date_format)}.")
+    found = _read_clean(source, request) if isinstance(source, Text) else None
+    found = found or _read_cells(Sheet.of(source), request)
+    check_size(found.values.size, "values", "reading it")
+    if request.totals is None and _ends_in_sums(found.values):
+        raise DiscopError(
+            f"the last row, {show(found.values[-1].tolist())}, is the sum of the rows above it. To "
+            f"leave it out pass {option('totals', True)}, to keep it {option('totals', False)}."
+        )
+    return found
+
+
+def _ends_in_sums(values: Array) -> bool:
+    """Tell whether the last row is a sum of too many values for that to be chance."""
+    above, last = values[:-1], values[-1]
+    if not (np.isfinite(last).all() and last.all()):
+        return False
+    with np.errstate(all="ignore"):
+        return all(
+            math.isclose(np.nansum(column), end) and np.count_nonzero(column) > 3
+            for column, end in zip(above.T, last, strict=True)
+        )
+
+
+def _read_clean(source: Text, request: Request) -> Observations | None:
+    """Read a long file of plain numbers in compiled code, or give None if it is anything else."""
+    text = source.text
+    if len(text) < 4 * _ENDS or request.totals or request.order is not None or request.date_format:
+        return None
+    ends = copy.copy(source)
+    head = text[: text.find("\n", _ENDS) + 1]
+    ends.text = head + text[text.rfind("\n", 0, len(text) - _ENDS) + 1 :]
+    try:
+        sheet = Sheet.of(ends)
+        sample = _read_cells(sheet, request)
+        lines = sample.columns[0].lines
+        above = lines[0] - source.first_line
+        if lines[-1] != ends.rows()[-1][0] or above >= head.count("\n"):
+            return None
+        body = _with_points(text.split("\n", above)[-1], sample, source.delimiter)
+        values = _load(body, sample, sheet)
+    except ValueError:
+        return None
+    return replace(sample, values=values)
+
+
+def _with_points(body: str, sample: Observations, delimiter: str) -> str:
+    """Return the rows with decimal points, if their two ends leave no doubt about the mark."""
+    if sample.decimal == ",":
+        if "." in body or delimiter == ",":
+            raise ValueError
+        return body.replace(",", ".")
+    seen = any("." in "".join(column.cells) for column in sample.columns)
+    if not seen and delimiter != "," and "." in body:
+        raise ValueError
+    return body
+
+
+def _load(body: str, sample: Observations, sheet: Sheet) -> Array:
+    positions = range(len(sheet.rows[0][1]))
+    wanted = [column.position for column in sample.columns]
+    # Naming every field makes NumPy check the length of each row.
+    records = np.loadtxt(
+        io.BytesIO(body.encode()),
+        dtype=[(str(j), "f8" if j in wanted else "U1") for j in positions],
+        delimiter=None if sheet.delimiter == " " else sheet.delimiter,
+        comments=None,
+        quotechar='"',
+        encoding="utf-8",
+        ndmin=1,
+    )
+    values = np.column_stack([records[str(j)] for j in wanted])
+    # A column that is empty at both ends may hold values in between.
+    unseen = [j for j in positions if not any(cells[j] for _, cells in sheet.rows[1:])]
+    if not np.isfinite(values).all() or any((records[str(j)] != "").any() for j in unseen):
+        raise ValueError
+    return values
+
+
+def _read_cells(sheet: Sheet, request: Request) -> Observations:
+    header = _has_header(sheet) if request.header is None else request.header
+    everything = _without_summaries(sheet.columns(header=header), request.totals)
+    orders = given_orders(request.order, everything)
+    if request.columns is None:
+        chosen = _variables(everything, set(orders))
+    else:
+        chosen = pick(everything, request.columns)
+
+    def is_dated(column: Column) -> bool:
+        named = bool(request.date_format) and (
+            names_dates(column) or not holds_numbers(column.cells)
+        )
+        return named or holds_dates(column)
+
+    numeric = [c for c in chosen if c.position not in orders and not is_dated(c)]
+    others = [column for column in everything if holds_numbers(column.cells)]
+    decimal = request.decimal or decimal_mark(numeric, others, sheet.delimiter, counts=False)
+    values = []
+    for column in chosen:
+        if column.position in orders:
+            values.append(codes(column, orders[column.position]))
+        elif is_dated(column):
+            values.append(read_dates(column, request.date_format))
+        elif not holds_numbers(column.cells) and any(map(is_text, column.cells)):
+            row = next(i for i, cell in enumerate(column.cells) if is_text(cell))
+            raise DiscopError(
+                f"{column.at(row)} is text, which has no order of its own. "
+                f"{order_advice(column)}, or choose other {option('columns')}."
+            )
+        else:
+            values.append(_floats(column, decimal))
+    return Observations(np.column_stack(values), chosen, decimal)
+
+
+def _floats(column: Column, decimal: str) -> Array:
+    numbers = plain_numbers(column, decimal)
+    values = np.array(numbers, dtype=float)
+    for row in np.flatnonzero(np.isinf(values)):
+        if "inf" not in numbers[row]:
+            raise DiscopError(f"{column.at(row)} is too large for a float.")
+    return values
+
+
+def _has_header(sheet: Sheet) -> bool:
+    line, first = sheet.rows[0]
+    below = [[cells[j] for _, cells in sheet.rows[1:SAMPLE]] for j in range(len(first))]
+    if len(sheet.rows) == 1:
+        return not any(map(is_number, first))
+    over_numbers = [cell for cell, cells in zip(first, below, strict=True) if holds_numbers(cells)]
+    if not over_numbers:
+        recurs = [cell in cells for cell, cells in zip(first, below, strict=True) if cell]
+        if not any(recurs) or all(recurs):
+            return not any(recurs)
+    else:
+        numbers = rough_values(over_numbers)
+        counting = len(numbers) > 1 and all(b - a == 1 for a, b in pairwise(numbers))
+        if any(map(is_text, over_numbers)):
+            if not numbers or counting:
+                return True
+        elif counting and numbers[0] == 0 and not first[0]:
+            return True
+        else:
+            # pandas calls unnamed columns 0, 1, ...; years also serve as names.
+            values = [rough_values(cells) for cells in below if holds_numbers(cells)]
+            fractional = all(any(x % 1 for x in column) for column in values)
+            apart = all(
+                not min(column) - 50 <= x <= max(column) + 50
+                for x, column in zip(numbers, values, strict=False)
+            )
+            whole = all(cell.isdigit() for cell in over_numbers)
+            if not (counting and whole and ((fractional and numbers[0] == 0) or apart)):
+                return False
+    raise DiscopError(
+        f"line {line}, {show(list(first))}, may hold names or the first observation. Pass "
+        f"{option('header', True)} or {option('header', False)}."
+    )
+
+
+def _without_summaries(columns: list[Column], totals: bool | None) -> list[Column]:
+    def is_summary(row: int) -> bool:
+        column = next((c for c in columns if is_text(c.cells[row])), None)
+        if column is None:
+            return False
+        cell = column.cells[row]
+        return (is_total(cell) or fold(cell) in _SUMMARIES) and column.cells.count(cell) == 1
+
+    size = end = len(columns[0].cells)
+    while totals is not False and end > 1 and is_summary(end - 1):
+        end -= 1
+    if totals and end == size > 1:
+        end -= 1
+    if end == size:
+        return columns
+    return [replace(c, cells=c.cells[:end], lines=c.lines[:end]) for c in columns]
+
+
+def _variables(columns: list[Column], ordered: set[int]) -> list[Column]:
+    """Return the columns that do more than identify or annotate the rows."""
+
+    def is_variable(column: Column) -> bool:
+        if column.position in ordered:
+            return True
+        if column is columns[0] and not column.name and all(c.name for c in columns[1:]):
+            return len(columns) == 1
+        if names_dates(column) or holds_dates(column):
+            return False
+        if holds_numbers(column.cells):
+            return True
+        present = [cell for cell in column.cells if not is_missing(cell)]
+        if not present:
+            return bool(column.name)
+        return 1 < len(set(present)) < len(present) or any(map(is_number, present[:SAMPLE]))
+
+    variables = [column for column in columns if is_variable(column)]
+    return variables if len(variables) > 1 else columns

@@ -1,0 +1,147 @@
+"""Telling the labels of a table from its counts, when the labels may be numbers too."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from collections.abc import Sequence
+from itertools import pairwise
+
+from discop._numeric.inputs import show
+from discop.errors import DiscopError
+from discop.io._numbers import Column, is_missing, is_number, is_text, rough_values
+from discop.io._sheet import SAMPLE, Sheet, fold, holds_numbers, is_total
+from discop.io._source import option
+
+_GRADE = re.compile(
+    r"(very )?(low|high)(er|est)?|mid|middle|medium|small|large|poor|fair|good|bad|best|worst"
+    r"|yes|no|none|some|mild|moderate|severe|never|always|often|(strongly )?(dis)?agree"
+    r"|first|second|third|young|old|(fe)?male|(wo)?men"
+)
+
+
+def is_category(name: str) -> bool:
+    """Tell whether a name is plainly that of a category: a grade, a letter or a numbered class."""
+    return bool(_GRADE.fullmatch(fold(name))) or len(name) == 1 or any(map(str.isdigit, name))
+
+
+def _steps(cells: Sequence[str]) -> set[float]:
+    return {b - a for a, b in pairwise(rough_values(cells))}
+
+
+def _may_be_labels(cells: Sequence[str]) -> bool:
+    """Tell whether numbers rise, or fall by equal steps, as numeric labels do."""
+    steps = _steps(cells)
+    falling = steps == {-1} or (len(steps) == 1 and len(cells) > 2 and 0 not in steps)
+    return bool(steps) and (min(steps) > 0 or falling)
+
+
+def _is_numbering(cells: Sequence[str]) -> bool:
+    """Tell whether cells count up from 0, from 1 or from a year."""
+    return _steps(cells) == {1} and (rough_values(cells)[0] in (0, 1) or _is_year(cells[0]))
+
+
+def _is_year(cell: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", cell))
+
+
+def _are_labels(
+    corner: str | None, edge: Sequence[str], across: Sequence[str], inside: Sequence[str]
+) -> bool | None:
+    """Tell whether the first row or column holds labels; None if it may or may not.
+
+    `edge` is that row or column, without the `corner` that it shares with the labels `across`
+    it, if there are any. `inside` is a sample of the counts.
+    """
+    edge = [cell for cell in edge if not is_total(cell)]
+    numbers = [cell for cell in edge if is_number(cell)]
+    if any(map(is_text, edge)):
+        # As in 0, 1, "2 or more"; a count with a slip of the pen seldom leaves the rest in order.
+        if not numbers or _is_numbering(numbers) or (len(numbers) == 1 and len(edge) > 2):
+            return True
+        return True if all(map(is_category, edge)) and _may_be_labels(numbers) else None
+    if corner == "":
+        return True
+    if not _may_be_labels(numbers):
+        return False
+    if corner is None:
+        if not _is_numbering(numbers):
+            return False
+        typical = statistics.median(rough_values(inside) or [0])
+        stands_out = len(numbers) > 3 or typical > (9 if len(numbers) == 3 else 20)
+        return None if stands_out or _is_year(numbers[0]) else False
+    like_the_labels = any(
+        fold(corner)[:3] == fold(name)[:3] or (is_category(corner) and is_category(name))
+        for name in across[:1]
+    )
+    if like_the_labels:
+        return None if _is_numbering(numbers) and len(corner) == 1 and len(numbers) > 2 else False
+    return True if _is_numbering(numbers) and len(numbers) > 2 else None
+
+
+def _undecided(place: str, cells: Sequence[str], name: str) -> DiscopError:
+    return DiscopError(
+        f"{place}, {show([str(cell) for cell in cells])}, may hold labels or counts. For labels "
+        f"pass {option(name, True)}, for counts {option(name, False)}."
+    )
+
+
+def has_header(sheet: Sheet, row_labels: bool | None) -> bool:
+    """Tell whether the first row of a table holds labels."""
+    columns = Sheet(sheet.rows[:SAMPLE], sheet.delimiter).columns(header=False)
+    line, first = sheet.rows[0][0], [column.cells[0] for column in columns]
+    if len(sheet.rows) == 1:
+        return not any(map(is_number, first))
+    numeric = [column for column in columns if holds_numbers(column.cells[1:])]
+    if not numeric:
+        return True
+    inside = [cell for column in numeric[-SAMPLE:] for cell in column.cells[1:10]]
+    side = columns[0].cells[1:]
+    if numeric[0] is not columns[0] or row_labels:
+        edge = [column.cells[0] for column in numeric if column is not columns[0]]
+        answer = _are_labels(first[0], edge, side, inside)
+    elif not is_number(first[0]) and not any(is_text(c) and not is_total(c) for c in first[1:]):
+        # A name, or nothing, in the corner of a table that is otherwise all numbers.
+        counts_like = not _may_be_labels(first[1:]) and not _may_be_labels(side)
+        answer = None if counts_like and len(first) > 2 else True
+    elif is_number(first[0]) and _is_numbering(first[1:]) and _is_numbering(side):
+        answer = None
+    else:
+        edge = first[1:] if is_text(first[0]) or not first[0] else first
+        answer = _are_labels(None, edge, side, inside)
+    if answer is None:
+        raise _undecided(f"line {line}", first, "header")
+    return answer
+
+
+def label_column(columns: Sequence[Column], row_labels: bool | None, header: bool) -> Column | None:
+    """Return the column that labels the rows of a table, if one does."""
+    if row_labels is not None:
+        return columns[0] if row_labels else None
+    first, last = columns[0], columns[-1]
+    texts = [c for c in columns if not holds_numbers(c.cells) and any(map(is_text, c.cells))]
+    if first in texts:
+        # A variable's name may stand in a merged cell to the left of its categories.
+        return max(texts, key=lambda column: len(set(column.cells) - {""}))
+    if last in texts and len(set(last.cells) - {""}) == len(last.cells):
+        return last
+    others = [column.name for column in columns[:-1]]
+    named_last = is_text(last.name) and not is_category(last.name) and all(map(is_number, others))
+    if others and named_last and _is_numbering(last.cells):
+        return last
+    if len(columns) == 1:
+        return None
+    if header and all(map(is_missing, first.cells)):
+        return first
+    names = [column.name for column in columns[1:] if not is_total(column.name)]
+    if header and not is_number(first.name) and names and all(map(is_number, names)):
+        return first
+    inside = [cell for column in columns[1:SAMPLE] for cell in column.cells[:10]]
+    answer = _are_labels(first.name if header else None, first.cells, names, inside)
+    if header and is_number(first.name) and _is_numbering(names) and _is_numbering(first.cells):
+        answer = None
+    elif answer is None and len(columns) == 2 and not any(map(is_text, first.cells)):
+        answer = False
+    if answer is None:
+        raise _undecided(f"the first column, from line {first.lines[0]}", first.cells, "row_labels")
+    return first if answer else None
