@@ -77,7 +77,7 @@ def test_limits_can_be_changed_and_say_how():
 
 def test_quadrature_finds_jumps_wherever_they_are():
     jumps = np.random.default_rng(0).random(200)
-    found = integrate(lambda x, k: (x > jumps[k]) + (x > 1 - jumps[k]) + x, [[0, 1]] * 200, 1e-10)
+    found = integrate(lambda x, k: x + (x > jumps[k]) + (x > 1 - jumps[k]), [[0, 1]] * 200, 1e-10)
     assert (np.abs(found.value - 1.5) <= found.error).all() and found.error.max() <= 1e-10
 
 
