@@ -1,1 +1,41 @@
-"""The inference layer."""
+"""From data to copulas: ranks, Sklar's theorem, fitting and tests."""
+
+from discop.inference._bootstrap import BootstrapInterval, bootstrap_interval
+from discop.inference._change_point import ChangePointTest, change_point_test
+from discop.inference._empirical import empirical_copula, empirical_subcopula
+from discop.inference._fit import Fit, fit
+from discop.inference._goodness import GoodnessOfFit, goodness_of_fit
+from discop.inference._independence import independence_test
+from discop.inference._joint import Joint
+from discop.inference._margins import distributional_transform, quantile_transform
+from discop.inference._ranks import pseudo_observations
+from discop.inference._resampling import HypothesisTest
+from discop.inference._resolution import choose_n
+from discop.inference._select import Selection, select
+from discop.inference._two_samples import two_sample_test
+from discop.inference._vine import VineFit, fit_vine
+
+__all__ = [
+    "BootstrapInterval",
+    "ChangePointTest",
+    "Fit",
+    "GoodnessOfFit",
+    "HypothesisTest",
+    "Joint",
+    "Selection",
+    "VineFit",
+    "bootstrap_interval",
+    "change_point_test",
+    "choose_n",
+    "distributional_transform",
+    "empirical_copula",
+    "empirical_subcopula",
+    "fit",
+    "fit_vine",
+    "goodness_of_fit",
+    "independence_test",
+    "pseudo_observations",
+    "quantile_transform",
+    "select",
+    "two_sample_test",
+]
