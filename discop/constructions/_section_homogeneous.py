@@ -42,6 +42,29 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return np.asarray(np.clip(top, 0, bottom) / np.where(bottom > 0, bottom, 1))
 
 
+def _crossing(function: Callable[[Array, Array], Array], levels: Array, start: Array) -> Array:
+    """Return where the increasing function(e, k) passes levels[k], for e from start[k] to 1.
+
+    Secant steps settle the points where it is smooth, to the accuracy of a slope. Bisection finds
+    the jumps.
+    """
+    result, k = np.empty(len(levels)), np.arange(len(levels))
+    low, high = start, np.ones(len(k))
+    last, last_miss, e = low, function(low, k) - levels, high
+    for _ in range(10):
+        miss = function(e, k) - levels[k]
+        low, high = np.where(miss > 0, low, e), np.where(miss > 0, e, high)
+        rise = miss - last_miss
+        step = np.divide(miss * (e - last), rise, out=np.ones(len(k)), where=rise != 0)
+        # A level of 0 or 1 is met on a whole stretch, whose end only bisection finds.
+        done = np.abs(miss) < 1e-10 * np.minimum(1, 100 * np.abs(levels[k] - np.rint(levels[k])))
+        result[k[done]] = e[done]
+        following = np.where((e - step > low) & (e - step < high), e - step, (low + high) / 2)
+        k, low, high, last, last_miss, e = (x[~done] for x in (k, low, high, e, miss, following))
+    result[k] = first_true(lambda e: function(e, k) > levels[k], low, high)
+    return result
+
+
 class QuasiHomogeneous(Copula):
     """The copula phi(high * e), where high = max(u, v) and phi(e) = min(u, v) / high.
 
@@ -75,17 +98,18 @@ class QuasiHomogeneous(Copula):
         return np.where(x == 1, 1.0, np.where(x >= given, *self._partials(high, e)))
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
+        q = np.maximum(q, 1e-300)
         after, before = self._partials(given, np.ones(len(q)))
-        x, below, above = given.copy(), (q <= before) & (before > 0), q > after
-        u, level = given[below], q[below]
-        e = first_true(lambda e: self._partials(u, e)[1] >= level, 0 * u, 1)
+        x, below, above = given.copy(), q <= before, q > after
+        u = given[below]
+        e = _crossing(lambda e, k: self._partials(u[k], e)[1], q[below] * (1 - 1e-15), 0 * u)
         x[below] = u * np.clip(self._phi(e), 0, 1)
-        u, level = given[above], q[above]
+        u = given[above]
 
-        def falls_short(e: Array) -> Array:
-            return np.asarray(self._partials(_ratio(u, self._phi(e)), e)[0] < level)
+        def negated_cdf(e: Array, k: Array) -> Array:
+            return -self._partials(_ratio(u[k], self._phi(e)), e)[0]
 
-        e = first_true(falls_short, self._phi.inverse(u), 1)
+        e = _crossing(negated_cdf, -q[above], self._phi.inverse(u))
         x[above] = _ratio(u, self._phi(e))
         return x
 

@@ -194,3 +194,14 @@ def test_a_section_copula_pickles_with_its_function():
     copy = pickle.loads(pickle.dumps(B))
     assert copy == B and repr(copy) == "Bertino(delta=square)"
     assert np.array_equal(copy.sample(5, rng=0), B.sample(5, rng=0))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_quasi_homogeneous_copula_of_w_has_the_quantiles_of_w(axis):
+    copula = dc.quasi_homogeneous(lambda t: np.maximum(0, 2 * t - 1))
+    for q in V, 0, 1:
+        assert copula.conditional_ppf(q, U, given_axis=axis) == exactly(1 - U, 1e-11)
+
+
+def test_the_square_diagonal_has_the_quantiles_of_independence():
+    assert dc.quasi_homogeneous(np.square).conditional_ppf(V, U) == exactly(V, 1e-9)
