@@ -25,7 +25,7 @@ _NEWTON_STEPS = 12
 
 
 @lru_cache(maxsize=16)
-def _binomials(n: int, exact: bool) -> Array:
+def binomials(n: int, exact: bool) -> Array:
     return freeze(np.array([math.comb(n, r) for r in range(n + 1)], object if exact else float))
 
 
@@ -34,15 +34,29 @@ def _log_binomials(n: int) -> Array:
     return np.asarray(gammaln(n + 1) - gammaln(r + 1) - gammaln(n - r + 1))
 
 
-def _powers(x: Array, n: int) -> Array:
-    powers = np.empty((n + 1, len(x)), dtype=x.dtype)
-    powers[0] = 1 + 0 * x
-    done = 1
+def _geometric(first: Array, factor: Array, n: int) -> Array:
+    """Return first * factor^r for r = 0, ..., n, doubling the number of rows at each step."""
+    terms = np.empty((n + 1, len(first)), dtype=first.dtype)
+    terms[0], done = first, 1
     while done <= n:
+        factor = factor * factor if done > 1 else factor
         count = min(done, n + 1 - done)
-        np.multiply(powers[:count], powers[done - 1] * x, out=powers[done : done + count])
+        np.multiply(terms[:count], factor, out=terms[done : done + count])
         done += count
-    return powers
+    return terms
+
+
+def monomials(n: int, x: Array) -> Array:
+    """Return x^r (1 - x)^(n - r), as (1 - x)^n times the powers of the odds."""
+    rest = 1 - x
+    first = rest**n
+    # Near 1 the first term would underflow; there the same works from the other end.
+    near_one = first < 1e-250
+    if not near_one.any():
+        return _geometric(first, ratio(x, rest), n)
+    terms = _geometric(first, ratio(x, np.where(near_one, 1, rest)), n)
+    terms[:, near_one] = _geometric(x[near_one] ** n, rest[near_one] / x[near_one], n)[::-1]
+    return terms
 
 
 def _banded(n: int, x: Array) -> Array:
@@ -73,9 +87,8 @@ def basis(n: int, x: Array) -> Array:
     """Return the n + 1 basis polynomials, which are the probabilities of Binomial(n, x)."""
     if is_banded(n) and not is_exact(x):
         return _banded(n, x)
-    values = _powers(x, n)
-    values *= _powers(1 - x, n)[::-1]
-    values *= _binomials(n, is_exact(x))[:, None]
+    values = monomials(n, x)
+    values *= binomials(n, is_exact(x))[:, None]
     return values
 
 
@@ -149,8 +162,8 @@ def gram(m: int, n: int, *, exact: bool) -> Array:
     check_cells((m, n), "a measure of this Bernstein copula", exact=exact)
     if exact:
         sums = np.add.outer(np.arange(m + 1), np.arange(n + 1))
-        top = np.multiply.outer(_binomials(m, True), _binomials(n, True))
-        return np.asarray(top * (Fraction(1, m + n + 1) / _binomials(m + n, True))[sums])
+        top = np.multiply.outer(binomials(m, True), binomials(n, True))
+        return np.asarray(top * (Fraction(1, m + n + 1) / binomials(m + n, True))[sums])
     logs = np.add.outer(_log_binomials(m), _log_binomials(n))
     logs -= np.lib.stride_tricks.sliding_window_view(_log_binomials(m + n), n + 1)
     values = np.exp(logs, out=logs)

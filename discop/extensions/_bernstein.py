@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.errors import DiscopError
 from discop.extensions import _basis
-from discop.extensions._beta_mixture import FAINT, BetaMixture, contract, quadratic_form
+from discop.extensions._beta_mixture import FAINT, BetaMixture, quadratic_form
 from discop.extensions._layout import Layout
 from discop.extensions._measures import checkerboard_rho
 from discop.finite import DiscreteCopula, Subcopula
@@ -103,28 +103,15 @@ class Bernstein(Copula):
 
     def _cdf(self, points: Array) -> Array:
         mixture = self._mixture if is_exact(points) else self._floats
-        table = None if mixture.dense is None else mixture.cells.table
-
-        def values(coordinates: Array) -> Array:
-            if table is None:
-                *factors, last = map(_basis.beta_cdfs, self._degree, coordinates)
-                return _basis.column_sums(mixture.weights(factors), last)
-            *factors, last = map(_basis.basis, self._degree, coordinates)
-            return _basis.column_sums(contract(table, factors), last)
-
-        return mixture.map(values, points.T)
+        values = mixture.map(mixture.cdf, points.T)
+        return np.asarray(np.minimum(values, reduce(np.minimum, points.T)))
 
     def _has_density(self) -> bool:
         return True
 
     def _rough_pdf(self, points: Array) -> tuple[Array, Array]:
         """Return the density, and the places where it is too faint to trust."""
-
-        def values(coordinates: Array) -> Array:
-            *factors, last = map(_basis.beta_densities, self._degree, coordinates)
-            return _basis.column_sums(self._floats.weights(factors), last)
-
-        density = self._floats.map(values, points.T)
+        density = self._floats.map(self._floats.density, points.T)
         return density, density < (FAINT if _basis.is_banded(max(self._degree)) else 1e-100)
 
     def _pdf(self, points: Array) -> Array:
@@ -179,7 +166,7 @@ class Bernstein(Copula):
             return 2 * n * _basis.tail_sums(_basis.gram(n - 1, n, exact=self.exact), 1) - 1
 
         m, n = self._degree
-        return quadratic_form(self._mixture, signs(m), signs(n).T)
+        return quadratic_form(self._mixture, signs(m), signs(n))
 
     def _spearman_rho(self) -> Scalar:
         m, n = self._degree

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from discop.extensions._axis import ratio
 from discop.extensions._layout import Layout
 
 #: Entries of a temporary array: few enough for the processor's cache.
-_BLOCK = 2**15
+_BLOCK = 2**16
 #: A density below this may have lost digits to the band or to underflow, and is redone in logs.
 FAINT = 1e-4
 
@@ -53,10 +53,29 @@ class BetaMixture:
         sums[present] = np.add.reduceat(terms, first, axis=0)
         return sums
 
+    @cached_property
+    def _coefficients(self) -> Array | None:
+        """The coefficients of the cdf in the monomials x^r (1 - x)^(n - r), if floats hold them."""
+        if self.dense is None or self.cells.table is None or sum(self.shape) > 400:
+            return None
+        scales = [_basis.binomials(n, is_exact(self.dense)) for n in self.shape]
+        return np.asarray(self.cells.table * reduce(np.multiply.outer, scales))
+
+    def cdf(self, coordinates: Array) -> Array:
+        if self._coefficients is None:
+            *factors, last = map(_basis.beta_cdfs, self.shape, coordinates)
+            return _basis.column_sums(self.weights(factors), last)
+        *factors, last = map(_basis.monomials, self.shape, coordinates)
+        return _basis.column_sums(_contract(self._coefficients, factors), last)
+
+    def density(self, coordinates: Array) -> Array:
+        *factors, last = map(_basis.beta_densities, self.shape, coordinates)
+        return _basis.column_sums(self.weights(factors), last)
+
     def weights(self, factors: Sequence[Array]) -> Array:
         """Return the sums over all axes but the last, given a factor for each of those."""
         if self.dense is not None:
-            return contract(self.dense, factors)
+            return _contract(self.dense, factors)
         order = self._by_last[0]
         terms = self.cells.masses[order, None]
         for factor, index in zip(factors, self.cells.indices[order].T, strict=False):
@@ -102,7 +121,7 @@ class BetaMixture:
         return result
 
 
-def contract(tensor: Array, factors: Sequence[Array]) -> Array:
+def _contract(tensor: Array, factors: Sequence[Array]) -> Array:
     """Sum the first axes of a tensor against factors, point by point."""
     values = tensor.reshape(len(tensor), -1).T @ factors[0]
     for factor in factors[1:]:

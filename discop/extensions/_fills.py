@@ -68,7 +68,7 @@ class Fills:
             result[places] = function(copula, *(x[places] for x in arrays))
         return result
 
-    def mapped(self, change: Callable[[Copula], Copula], order: Array | None) -> Fills:
+    def mapped(self, change: Callable[[Copula], Copula], order: Array | slice | None) -> Fills:
         """Return the changed fills of the same cells, taken in a new order."""
         kinds = None if self.kinds is None else self.kinds[order]
         return Fills([change(copula) for copula in self.copulas], kinds)

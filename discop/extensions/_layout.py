@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from discop._numeric.exact import is_exact, zeros
 from discop._numeric.limits import get_limits
 from discop._numeric.types import Array
 from discop.extensions._axis import Axis, ratio
+from discop.extensions._fills import Fills
 from discop.finite import Subcopula
+from discop.finite._cells import merge
 
 
 def _sums_before(masses: Array, first: Array) -> Array:
@@ -112,10 +115,39 @@ class Layout:
     def subset(self, chosen: Array) -> Layout:
         return Layout(self.indices[chosen], self.masses[chosen], self.axes)
 
+    def seen_on(self, axes: Sequence[int]) -> Layout:
+        """Return the same list of cells on some axes: out of order, and fit for plain sums only."""
+        return Layout(self.indices[:, axes], self.masses, tuple(self.axes[k] for k in axes))
+
+    def margin(self, axes: Sequence[int]) -> Layout:
+        seen = self.seen_on(axes)
+        cells = merge(seen.indices, seen.masses, seen.shape)
+        return Layout(cells.indices, cells.masses, seen.axes)
+
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Return the cells of points, and the positions in them, each of shape (dim, m)."""
         cell, position = zip(*map(Axis.locate, self.axes, points.T), strict=True)
         return np.array(cell), np.array(position)
+
+    def density_factors(self, points: Array) -> tuple[Array, Array, list[Array]]:
+        """Return each point's cell number and position, and factors of mass over volume there."""
+        cell, position = self.locate(points)
+        node, factors = cell[0], []
+        for level, axis, index in zip(self.levels, self.axes[1:], cell[1:], strict=True):
+            found = level.find(node, index)
+            # Dividing step by step keeps a volume of tiny widths from underflowing.
+            given = found.total if factors else self.axes[0].widths.take(node)
+            factors.append(ratio(ratio(found.mass, given), axis.widths.take(index)))
+            node = found.node
+        return node, position.T, factors
+
+    def density(self, points: Array, fills: Fills) -> Array:
+        number, position, factors = self.density_factors(points)
+        inside = fills.apply(lambda fill, s: fill._pdf(s), number, position)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(
+                reduce(np.minimum, factors) > 0, reduce(np.multiply, factors, inside), 0
+            )
 
     @cached_property
     def alias(self) -> AliasTable:

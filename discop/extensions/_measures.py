@@ -21,8 +21,8 @@ from discop.extensions._axis import ratio
 from discop.extensions._fills import Fills, slope
 from discop.extensions._layout import Layout
 from discop.finite import Subcopula
-from discop.finite._cells import entries, slice_sums
-from discop.finite._ranks import _discordant
+from discop.finite._cells import Cells, apply, entries, slice_sums
+from discop.finite._dominance import inversions
 
 
 def _fill_sum(fills: Fills, weights: Array, measure: Callable[[Copula], Scalar]) -> Any:
@@ -30,18 +30,32 @@ def _fill_sum(fills: Fills, weights: Array, measure: Callable[[Copula], Scalar])
     return sum(weights[places].sum() * measure(fill) for fill, places in fills.groups())
 
 
+def _dense_discordant(weights: Array) -> Any:
+    """Return the sum of p q over cells with p in an earlier row and a later column than q."""
+    total, earlier = 0, 0 * weights[0]
+    for part in chunks(len(weights), 16 if weights.dtype == float else 1):
+        rows = weights[part]
+        left = rows[:, :-1].cumsum(axis=1)
+        total += (left @ earlier[1:]).sum()
+        if len(rows) > 1:
+            total += np.tril(left @ rows[:, 1:].T, -1).sum()
+        earlier = earlier + rows.sum(axis=0)
+    return total
+
+
 def checkerboard_tau(subcopula: Subcopula) -> Any:
     """Return P(concordant) - P(discordant) for a pair of cells, in integers where possible."""
     weights, total = subcopula._weights
-    if entries(weights).dtype.kind == "i" and total > 2**30:
+    if not subcopula.exact and (total > 2**30 or not subcopula._is_sparse):
         weights, total = subcopula._store, 1
+    elif total > 2**30:
+        weights, total = apply(lambda counts: counts.astype(object), weights), int(total)
     p, a, b = entries(weights).ravel(), slice_sums(weights, 0), slice_sums(weights, 1)
-    excess = total**2 - a @ a - b @ b + p @ p - 4 * _discordant(weights, b)
-    return (
-        Fraction(excess.item() if isinstance(excess, np.integer) else excess) / int(total) ** 2
-        if subcopula.exact
-        else excess / total**2
+    discordant = (
+        inversions(weights, b) if isinstance(weights, Cells) else _dense_discordant(weights)
     )
+    excess = total**2 - a @ a - b @ b + p @ p - 4 * discordant
+    return Fraction(int(excess), int(total) ** 2) if subcopula.exact else excess / total**2
 
 
 def kendall_tau(subcopula: Subcopula, fills: Fills) -> Any:
@@ -96,6 +110,7 @@ def _cdf_along_diagonal(fill: Copula, masses: Array, corner: Array, side: Array)
 
 def diagonal_integral(cells: Layout, fills: Fills) -> Any:
     """Return the integral of C(x, x), which is 1 - E max(U, V)."""
+    cells = cells if fills.is_plain else cells.as_float()
     total = 0
     for fill, places in fills.groups():
         indices, masses = cells.indices[places], cells.masses[places]

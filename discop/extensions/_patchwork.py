@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from discop._numeric.dominance import touching_pairs
 from discop._numeric.exact import is_exact
+from discop._numeric.limits import check_size
+from discop._numeric.points import chunks
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.extensions import _measures, _refine, _rosenblatt
 from discop.extensions._axis import Axis, ratio
 from discop.extensions._fills import Fills, read_fills, slope
 from discop.extensions._layout import Layout
+from discop.extensions._overlay import Overlay
 from discop.finite import DiscreteCopula, Subcopula
 from discop.finite._subcopula import as_finite
 
@@ -103,30 +106,32 @@ class Patchwork(Copula):
             np.add.at(total, point, cells.masses[number] * inside)
         return total
 
+    def _volume(self, lower: Array, upper: Array) -> Array:
+        cells = self._cells_for(lower)
+        if self.dim < 6 or (2**self.dim < len(cells.masses) and cells.table is not None):
+            return super()._volume(lower, upper)
+        # With many axes, a box meets fewer cells than it has corners.
+        check_size(cells.indices.size * len(lower), "operations", "the volume of these boxes")
+        (first, start), (last, end) = cells.locate(lower), cells.locate(upper)
+        total, one = 0 * lower[:, 0], 1 + 0 * cells.masses[0]
+        for part in chunks(len(lower), 2**20 // cells.indices.size):
+            meets = (first.T[part, None] <= cells.indices) & (cells.indices <= last.T[part, None])
+            box, number = np.nonzero(meets.all(axis=2))
+            box, index = box + part.start, cells.indices[number]
+            low = np.where(index == first.T[box], start.T[box], 0 * one)
+            high = np.where(index == last.T[box], end.T[box], one)
+            inside = self._fills.apply(lambda fill, a, b: fill._volume(a, b), number, low, high)
+            np.add.at(total, box, cells.masses[number] * inside)
+        return total
+
     def _has_density(self) -> bool:
         return all(fill.has_density for fill in self._fills.copulas)
 
-    def _density_factors(self, points: Array) -> tuple[Array, Array, list[Array]]:
-        """Return each point's cell number and position, and the factors of the cell's density."""
-        cells = self._floats
-        cell, position = cells.locate(points)
-        node, factors = cell[0], []
-        for level, axis, index in zip(cells.levels, cells.axes[1:], cell[1:], strict=True):
-            found = level.find(node, index)
-            factors.append(ratio(ratio(found.mass, found.total), axis.widths.take(index)))
-            node = found.node
-        return node, position.T, factors
-
     def _pdf(self, points: Array) -> Array:
-        number, position, factors = self._density_factors(points)
-        inside = self._fills.apply(lambda fill, s: fill._pdf(s), number, position)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(
-                reduce(np.minimum, factors) > 0, reduce(np.multiply, factors, inside), 0
-            )
+        return self._floats.density(points, self._fills)
 
     def _logpdf(self, points: Array) -> Array:
-        number, position, factors = self._density_factors(points)
+        number, position, factors = self._floats.density_factors(points)
         inside = self._fills.apply(lambda fill, s: fill._logpdf(s), number, position)
         with np.errstate(divide="ignore"):
             outside = np.log(factors).sum(axis=0)
@@ -198,8 +203,7 @@ class Patchwork(Copula):
     def _diagonal_integral(self, opposite: bool) -> Scalar:
         if opposite:
             return (1 - 2 * self._reflect((1,))._diagonal_integral(False)) / 2
-        cells = self._cells if self._fills.is_plain else self._floats
-        return _measures.diagonal_integral(cells, self._fills)
+        return _measures.diagonal_integral(self._cells, self._fills)
 
     def _chatterjee_xi(self, given_axis: int) -> Scalar:
         return _measures.chatterjee_xi(self._cells, self._fills, given_axis)
@@ -246,7 +250,7 @@ class Patchwork(Copula):
             kinds = self._fills.mapped(lambda fill: fill.margin(axes), order).kinds
             if kinds is not None and (kinds[1:] != kinds[:-1])[~is_new[1:]].any():
                 # Cells with different fills fall on each other.
-                return super()._margin(axes)
+                return Overlay(self, axes)
             order = order[is_new]
         return self._moved(self._subcopula.margin(axes), lambda fill: fill.margin(axes), order)
 

@@ -1,0 +1,222 @@
+"""The cdf and the cell masses of a vine, by deterministic quadrature.
+
+The pair copula of the last tree is the copula of two outer variables given the d - 2 inner ones,
+so only those are integrated, each on the scale of its conditional cdf (as Genz does for normals).
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from discop._numeric.immutable import freeze
+from discop._numeric.limits import check_size
+from discop._numeric.points import CHUNK, chunks
+from discop._numeric.quadrature import integrate
+from discop._numeric.rounding import restore_margins
+from discop._numeric.types import Array
+from discop.constructions._vine_walk import Value, Walk, condition
+from discop.copula import Copula
+from discop.errors import ConvergenceWarning
+
+#: The error aimed at, and the error past which a result warns: for 3 variables, and for more.
+_AIM_3, _WARN_3 = 1e-11, 1e-8
+_AIM, _WARN = 1e-7, 1e-4
+_MOST_NODES = 2**16
+_MOST_GRID_VALUES = 2**22
+#: Elementary operations in one evaluation of a pair copula, for the limit on work.
+_PAIR_COST = 100
+
+
+@lru_cache(maxsize=64)
+def _gauss(count: int) -> tuple[Array, Array]:
+    """Return a Gauss rule on [0, 1], crowded at the ends, where conditional laws vary fast."""
+    x, weights = np.polynomial.legendre.leggauss(count)
+    x, weights = (x + 1) / 2, weights / 2
+    if count > 5:
+        x, weights = x * x * (3 - 2 * x), weights * 6 * x * (1 - x)
+    return freeze(x), freeze(weights)
+
+
+def _rules(dim: int) -> Iterator[tuple[Array, Array]]:
+    """Yield ever finer rules on the unit cube: nodes of shape (dim, count), and weights."""
+    if dim <= 3:
+        for count in (8, 12, 18, 27, 40, 64, 100, 160, 256):
+            if count**dim <= _MOST_NODES:
+                x, weights = _gauss(count)
+                nodes = np.array(np.meshgrid(*[x] * dim, indexing="ij")).reshape(dim, -1)
+                yield nodes, reduce(np.multiply.outer, [weights] * dim).ravel()
+        return
+    from scipy.stats import qmc
+
+    for power in (10, 12, 14, 16):
+        # The seed is fixed: scrambling makes the errors of successive rules unrelated.
+        yield qmc.Sobol(dim, seed=power).random_base2(power).T, np.full(2**power, 2.0**-power)
+
+
+def _warn_if_rough(error: Array, limit: float, what: str) -> None:
+    if error.max(initial=0) > limit:
+        warnings.warn(
+            f"{what} of this vine may be off by {error.max():.1g}: its integral converges slowly.",
+            ConvergenceWarning,
+            stacklevel=5,
+        )
+
+
+@dataclass(frozen=True)
+class _Inner:
+    """Some nodes for the first inner variables: their walk, levels and probabilities."""
+
+    walk: Walk
+    levels: tuple[Value, ...]
+    weight: Array
+
+    def take(self, places: Array) -> _Inner:
+        levels = tuple(x.take(places) for x in self.levels)
+        return _Inner(self.walk.take(places), levels, self.weight[places])
+
+    def cdf(self, pairs: Sequence[Copula], x: Array) -> Array:
+        return self.walk.up(pairs, x)[-1].right
+
+    def extended(self, pairs: Sequence[Copula], level: Array, share: Array) -> _Inner:
+        values = self.walk.down(pairs, level)
+        walk = self.walk.after(pairs, values)
+        return _Inner(walk, (*self.levels, values[-1]), self.weight * share)
+
+
+class VineIntegrals:
+    """Integrals of a full vine of three or more variables, given each variable's pairs."""
+
+    def __init__(self, columns: Sequence[Sequence[Copula]], is_path: bool) -> None:
+        self._columns, self._is_path, self._dim = columns, is_path, len(columns)
+        self._inner_axes = range(is_path, self._dim - 2 + is_path)
+        self._inner_pairs = [columns[j][:k] for k, j in enumerate(self._inner_axes)]
+        self._outer_axes = (0 if is_path else self._dim - 2, self._dim - 1)
+        self._last_pair = columns[-1][-1]
+
+    def _start(self, count: int) -> _Inner:
+        return _Inner(Walk(self._is_path, self._dim - 1), (), np.ones(count))
+
+    def _first_outer(self, inner: _Inner, x: Array) -> Array:
+        if not self._is_path:
+            return inner.cdf(self._columns[-2], x)
+        value = Value(x)
+        for pairs, level in zip(self._columns[1:], inner.levels, strict=False):
+            value = condition(pairs[-1], value, level, 1)
+        return value.right
+
+    def _outer_cdf(self, inner: _Inner, first: Array, last: Array) -> Array:
+        arguments = [self._first_outer(inner, first), inner.cdf(self._columns[-1][:-1], last)]
+        return self._last_pair._checked_cdf(np.array(arguments).T)
+
+    def _check_work(self, evaluations: int) -> None:
+        check_size(evaluations * self._dim**2 * _PAIR_COST, "operations", "integrating this vine")
+
+    def _slabs(self, first: Array, last: Array, low: Array, high: Array, aim: float) -> Array:
+        """Integrate the one inner variable of three from `low` to `high`."""
+
+        def integrand(x: Array, k: Array) -> Array:
+            inner = self._start(len(x)).extended((), x, np.ones(1))
+            return self._outer_cdf(inner, first[k], last[k])
+
+        found = integrate(integrand, np.column_stack([low, (low + high) / 2, high]), aim)
+        _warn_if_rough(found.error, _WARN_3, "the cdf")
+        return found.value
+
+    def _apply_rule(self, points: Array, nodes: Array, weights: Array) -> Array:
+        total = np.zeros(len(points))
+        for part in chunks(len(points) * len(weights)):
+            point, node = np.divmod(np.arange(part.start, part.stop), len(weights))
+            inner = self._start(len(point))
+            for pairs, axis, x in zip(self._inner_pairs, self._inner_axes, nodes, strict=True):
+                share = inner.cdf(pairs, points[point, axis])
+                inner = inner.extended(pairs, share * x[node], share)
+            values = self._outer_cdf(inner, *(points[point, axis] for axis in self._outer_axes))
+            np.add.at(total, point, values * inner.weight * weights[node])
+        return total
+
+    def _refined_cdf(self, points: Array) -> Array:
+        self._check_work(len(points) * _MOST_NODES)
+        values, error = np.full((2, len(points)), np.inf)
+        for nodes, weights in _rules(self._dim - 2):
+            todo = np.flatnonzero(error > _AIM)
+            if not len(todo):
+                break
+            finer = self._apply_rule(points[todo], nodes, weights)
+            error[todo], values[todo] = np.abs(finer - values[todo]), finer
+        _warn_if_rough(error, _WARN, "the cdf")
+        return values
+
+    def cdf(self, points: Array) -> Array:
+        """Return the cdf; where the Frechet bounds meet, as on the margins, it is exact."""
+        upper = points.min(axis=1)
+        lower = np.maximum(upper - (1 - np.sort(points, axis=1)[:, 1:]).sum(axis=1), 0)
+        values, open_ = upper.copy(), np.flatnonzero(lower < upper)
+        for part in chunks(len(open_), CHUNK // 16):
+            some = points[open_[part]]
+            if self._dim > 3:
+                values[open_[part]] = self._refined_cdf(some)
+            else:
+                first, last, high = some.T[[*self._outer_axes, *self._inner_axes]]
+                values[open_[part]] = self._slabs(first, last, 0 * high, high, _AIM_3)
+        return np.asarray(np.clip(values, lower, upper))
+
+    def _slab_values(self, grid: Sequence[Array]) -> Array:
+        """Return P(inner variable in a cell, outer ones below knots), for three variables."""
+        knots, (first, last) = grid[self._inner_axes[0]], (grid[k] for k in self._outer_axes)
+        values = np.empty((len(knots) - 1, len(first), len(last)))
+        self._check_work(values.size * 30)
+        for part in chunks(values.size, CHUNK // 4):
+            k, i, j = np.unravel_index(np.arange(part.start, part.stop), values.shape)
+            values[k, i, j] = self._slabs(first[i], last[j], knots[k], knots[k + 1], _AIM_3)
+        return values
+
+    def _rule_values(self, grid: Sequence[Array], count: int) -> Array:
+        """Return the same in any dimension, with `count` nodes in each cell of an inner axis."""
+        x, weights = _gauss(count)
+        first, last = (grid[axis] for axis in self._outer_axes)
+        shape = [len(grid[axis]) - 1 for axis in self._inner_axes]
+        total = np.zeros((math.prod(shape), len(first), len(last)))
+        per_cell = count ** len(shape)
+        self._check_work(total.size * per_cell)
+        for part in chunks(len(total) * per_cell, 8 * CHUNK // total[0].size):
+            box, node = np.divmod(np.arange(part.start, part.stop), per_cell)
+            cells, nodes = (
+                np.unravel_index(box, shape),
+                np.unravel_index(node, [count] * len(shape)),
+            )
+            inner = self._start(len(box))
+            for pairs, axis, i, k in zip(
+                self._inner_pairs, self._inner_axes, cells, nodes, strict=True
+            ):
+                low, high = (inner.cdf(pairs, grid[axis][i + end]) for end in (0, 1))
+                inner = inner.extended(pairs, low + (high - low) * x[k], (high - low) * weights[k])
+            rows = np.arange(len(box))
+            a = self._first_outer(inner.take(rows.repeat(len(first))), np.tile(first, len(box)))
+            b = inner.take(rows.repeat(len(last))).cdf(
+                self._columns[-1][:-1], np.tile(last, len(box))
+            )
+            mesh = np.broadcast_arrays(a.reshape(len(box), -1, 1), b.reshape(len(box), 1, -1))
+            values = self._last_pair._checked_cdf(np.array(mesh).reshape(2, -1).T)
+            np.add.at(total, box, values.reshape(mesh[0].shape) * inner.weight[:, None, None])
+        return total.reshape(*shape, len(first), len(last))
+
+    def _masses(self, values: Array) -> Array:
+        mass = np.diff(np.diff(values, axis=-1), axis=-2)
+        return np.moveaxis(mass, range(self._dim), [*self._inner_axes, *self._outer_axes]).copy()
+
+    def cell_masses(self, grid: Sequence[Array]) -> Array:
+        """Return the masses between float knots, refitted to their exact margins."""
+        widths = [np.diff(knots) for knots in grid]
+        if self._dim == 3:
+            return restore_margins(self._masses(self._slab_values(grid)), widths)
+        room = _MOST_GRID_VALUES / math.prod(map(len, grid))
+        count = int(np.clip(room ** (1 / (self._dim - 2)), 3, 32))
+        fine, coarse = (self._masses(self._rule_values(grid, n)) for n in (count, 2 * count // 3))
+        _warn_if_rough(np.abs(fine - coarse), _WARN, "a cell mass")
+        return restore_margins(fine, widths)

@@ -1,0 +1,64 @@
+"""The margin of a patchwork in which cells with different fills fall on each other."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from discop._numeric.types import Array, Scalar
+from discop.copula import Copula
+from discop.copula._views import Marginal
+from discop.extensions import _measures, _rosenblatt
+from discop.extensions._fills import Fills
+from discop.extensions._layout import Layout
+
+if TYPE_CHECKING:
+    from discop.extensions._patchwork import Patchwork
+
+
+class Overlay(Marginal):
+    """A sum of one layer of cells for each fill, which keeps the closed forms that are linear."""
+
+    _copula: Patchwork
+
+    @cached_property
+    def _fills(self) -> Fills:
+        return self._copula._fills.mapped(lambda fill: fill.margin(self._axes), slice(None))
+
+    @cached_property
+    def _parts(self) -> list[tuple[Copula, Layout]]:
+        axes = self._axes
+        return [(fill.margin(axes), cells.margin(axes)) for fill, cells in self._copula._parts]
+
+    @cached_property
+    def _transposed(self) -> Copula:
+        return self.transpose()
+
+    def _has_density(self) -> bool:
+        return all(fill.has_density for fill in self._fills.copulas)
+
+    def _pdf(self, points: Array) -> Array:
+        total = 0 * points[:, 0]
+        for fill, cells in self._parts:
+            total += cells.density(points, Fills([fill]))
+        return total
+
+    def _rosenblatt(self, points: Array) -> Array:
+        return _rosenblatt.rosenblatt(self._parts, points)
+
+    def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
+        ordered = self._transposed if given_axis else self
+        return ordered._rosenblatt(np.array([given, x]).T)[:, 1]
+
+    def _spearman_rho(self) -> Scalar:
+        return _measures.spearman_rho(self._copula._cells.seen_on(self._axes), self._fills)
+
+    def _diagonal_integral(self, opposite: bool) -> Scalar:
+        if opposite:
+            return (1 - 2 * self._reflect((1,))._diagonal_integral(False)) / 2
+        return _measures.diagonal_integral(self._copula._cells.seen_on(self._axes), self._fills)
+
+    def _reflect(self, axes: tuple[int, ...]) -> Copula:
+        return self._copula.reflect([self._axes[axis] for axis in axes]).margin(self._axes)
