@@ -1,1 +1,60 @@
-"""The lp layer."""
+"""Partial knowledge: the copulas that satisfy some statements, by linear programming.
+
+Quantities (`C`, `rho`, ...) and their comparisons make statements. A `FrechetClass` or a
+`CheckerboardClass` of statements answers with a member, or with a proof that there is none.
+"""
+
+from discop.lp._certificate import Certificate
+from discop.lp._classes import CheckerboardClass, FrechetClass, extend
+from discop.lp._functions import (
+    above,
+    below,
+    has_diagonal,
+    has_horizontal,
+    has_opposite_diagonal,
+    has_vertical,
+)
+from discop.lp._properties import (
+    exchangeable,
+    positively_quadrant_dependent,
+    radially_symmetric,
+    stochastically_increasing,
+)
+from discop.lp._quantity import Quantity
+from discop.lp._results import Bounds, Envelope, Verdict
+from discop.lp._statement import Statement
+from discop.lp._tables import extends, matches
+from discop.lp._vocabulary import C, blomqvist, box, exceedance, expect, footrule, gini, rho, tau
+
+__all__ = [
+    "Bounds",
+    "C",
+    "Certificate",
+    "CheckerboardClass",
+    "Envelope",
+    "FrechetClass",
+    "Quantity",
+    "Statement",
+    "Verdict",
+    "above",
+    "below",
+    "blomqvist",
+    "box",
+    "exceedance",
+    "exchangeable",
+    "expect",
+    "extend",
+    "extends",
+    "footrule",
+    "gini",
+    "has_diagonal",
+    "has_horizontal",
+    "has_opposite_diagonal",
+    "has_vertical",
+    "matches",
+    "positively_quadrant_dependent",
+    "radially_symmetric",
+    "rho",
+    "stochastically_increasing",
+    "tau",
+]

@@ -1,0 +1,134 @@
+"""Is there a member? Search for one and for a proof together, then cut a conflict down."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from discop._numeric.types import Array
+from discop.copula import Independence
+from discop.errors import TooLargeError
+from discop.lp._certificate import Certificate
+from discop.lp._evidence import find_proof, settle
+from discop.lp._grids import Plan, Question, near
+from discop.lp._highs import Stopped
+from discop.lp._members import Member, NamedMembers, Point, extreme_member, recheck
+from discop.lp._model import Model
+from discop.lp._program import Program
+from discop.lp._proof_parts import grid_name
+from discop.lp._solver import Effort, Session
+from discop.lp._statement import Statement
+from discop.lp._tables import Extends
+
+
+@dataclass(frozen=True)
+class Open:
+    """Why a question was not settled."""
+
+    reason: str
+
+
+def decide(question: Question, effort: Effort) -> Member | Certificate | Open:
+    """Return a checked member, a verified certificate, or the reason for having neither."""
+    try:
+        effort.clock.left()
+        if not question.statements and question.n is None:
+            return Independence(question.dim)
+        plan = Plan(question)
+        if not plan.decides:
+            return _bracket(plan, effort)
+        return _coarse_proof(plan, effort) or _solve(plan.model(), question, effort)
+    except Stopped as stop:
+        return Open(str(stop))
+
+
+def _solve(model: Model, question: Question, effort: Effort) -> Point | Certificate | Open:
+    session = Session(Program(model, question.statements), effort)
+    found = settle(session, session.minimise(None), None, prove=True)
+    if found is None or (isinstance(found, Point) and not recheck(found, question.statements)):
+        return Open(f"on {grid_name(model)} no answer of the solver passed the exact check")
+    return found
+
+
+def _coarse_proof(plan: Plan, effort: Effort) -> Certificate | None:
+    """Look for a short proof that overlapping tables clash when cut into few categories."""
+    tables = [x for x in plan.question.statements if isinstance(x, Extends)]
+    if len(tables) < 2 or plan.question.dim < 3:
+        return None
+    knots = Plan(Question(tuple(tables), plan.question.dim)).model().knots
+    for parts in (2, 4):
+        if max(map(len, knots)) <= 2 * parts:
+            break
+        kept = (sorted({(len(x) - 1) * k // parts for k in range(parts + 1)}) for x in knots)
+        model = Model(tuple(tuple(x[i] for i in ids) for x, ids in zip(knots, kept, strict=True)))
+        session = Session(Program(model, tables), effort)
+        solution = session.minimise(None)
+        if not solution.fits and (proof := find_proof(session, solution)):
+            return proof
+    return None
+
+
+def _bracket(plan: Plan, effort: Effort) -> Member | Certificate | Open:
+    question = plan.question
+    supports: list[tuple[Model, Array]] = []
+    tried_names = False
+    for outer, inner in plan.levels(plan.budget(thorough=False)):
+        session = Session(Program(outer, question.statements), effort, near(outer, supports))
+        solution = session.minimise(None)
+        if not solution.fits and (proof := find_proof(session, solution)):
+            return proof
+        supports = [(outer, solution.columns)]
+        if not tried_names and (named := _named_member(question, effort)):
+            return named
+        tried_names = True
+        if inner is not None:
+            session = Session(Program(inner, question.statements), effort, near(inner, supports))
+            found = settle(session, session.minimise(None), None, prove=False)
+            if isinstance(found, Point) and recheck(found, question.statements):
+                return found
+    return Open(
+        f"up to {grid_name(outer)} there is neither a member nor a proof, so the statements are "
+        "close to the edge of what is possible"
+    )
+
+
+def _named_member(question: Question, effort: Effort) -> Member | None:
+    statements, dim = question.statements, question.dim
+    if question.has_functions:
+        return NamedMembers(statements, dim).least(None, effort.clock)
+    return extreme_member(statements, 1, dim) or extreme_member(statements, -1, dim)
+
+
+def minimal_conflict(
+    question: Question, certificate: Certificate, effort: Effort
+) -> tuple[Certificate, bool]:
+    """Drop each statement that a proof can do without; tell whether all others are needed."""
+    minimal = True
+    for candidate in certificate.statements[::-1]:
+        rest = [x for x in certificate.statements if x is not candidate]
+        if len(rest) == len(certificate.statements) or _are_glued(question, rest):
+            continue
+        try:
+            found = decide(question.only(rest), effort)
+        except TooLargeError as error:
+            found = Open(str(error))
+        if isinstance(found, Certificate):
+            certificate = found
+        minimal &= not isinstance(found, Open)
+    return certificate, minimal
+
+
+def _are_glued(question: Question, statements: list[Statement]) -> bool:
+    """Tell whether these are tables that meet in single axes and form no cycle.
+
+    Conditionally independent copies of their checkerboards then extend them all (Vorob'ev 1962).
+    """
+    groups: list[set[int]] = []
+    for statement in statements:
+        if not isinstance(statement, Extends) or not statement._fits(question.n):
+            return False
+        axes = set(statement._axes)
+        if any(len(group & axes) > 1 for group in groups):
+            return False
+        joined = axes.union(*(group for group in groups if group & axes))
+        groups = [joined, *(group for group in groups if not group & axes)]
+    return True

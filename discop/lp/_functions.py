@@ -1,0 +1,268 @@
+"""Statements that prescribe a function: a section, or a copula to stay above or below."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import to_fractions, uniform_grid
+from discop._numeric.inputs import UserFunction, show
+from discop._numeric.limits import check_cells
+from discop._numeric.types import Array, ArrayLike, Scalar
+from discop.constructions import (
+    bertino,
+    diagonal_copula,
+    horizontal_copula,
+    opposite_diagonal_copula,
+    vertical_copula,
+)
+from discop.copula._base import Copula, as_copula
+from discop.copula._restriction import grid_values
+from discop.copula._sections import Section
+from discop.errors import DiscopError
+from discop.lp._expect import function_name
+from discop.lp._model import Fill, Model, Rows, objects
+from discop.lp._statement import (
+    ROUNDING,
+    Needs,
+    Statement,
+    check_resolution,
+    if_admissible,
+    numbers_for,
+    read_level,
+    read_numbers,
+    typed,
+)
+from discop.lp._tables import value_rows
+
+#: A function is searched on this grid for a place where it can be no section.
+_SCAN = 2560
+_CONSTRUCTIONS = {
+    "opposite_diagonal": opposite_diagonal_copula,
+    "horizontal": horizontal_copula,
+    "vertical": vertical_copula,
+}
+
+
+class HasSection(Statement):
+    """The values of the copula on a line: a function, or its values on I_n."""
+
+    def __init__(self, kind: str, level: Fraction | None, given: Any, name: str) -> None:
+        self._kind, self._level = kind, level
+        self._dim = None if kind == "diagonal" else 2
+        self._function = UserFunction(given, name) if callable(given) else None
+        self._on_grid, self._finite = callable(given), not callable(given)
+        if not callable(given):
+            self._values, self._slack = read_numbers(given, name)
+            if self._values.ndim != 1 or len(self._values) < 2:
+                raise DiscopError(
+                    f"{name} must be a function, or its n + 1 values on I_n, not {show(given)}."
+                )
+
+    def __repr__(self) -> str:
+        if self._function:
+            given = function_name(self._function.function)
+        elif len(self._values) <= 8:
+            given = f"[{', '.join(map(typed, self._values))}]"
+        else:
+            given = f"<{len(self._values)} values>"
+        level = "" if self._level is None else f"{typed(self._level)}, "
+        return f"has_{self._kind}({level}{given})"
+
+    def _line(self, t: Array, dim: int) -> Array:
+        if self._kind == "diagonal":
+            return np.stack([t] * dim, axis=1)
+        other = 1 - t if self._level is None else np.full(len(t), self._level, dtype=t.dtype)
+        return np.stack([other, t] if self._kind == "vertical" else [t, other], axis=1)
+
+    def _moving_axes(self, dim: int) -> Sequence[int]:
+        return {"horizontal": [0], "vertical": [1]}.get(self._kind, range(dim))
+
+    def _call(self, t: Array) -> Array:
+        assert self._function is not None
+        values = self._function(t)
+        for i in np.flatnonzero(~(np.abs(values) < 1e100))[:1]:
+            raise DiscopError(f"{self._function.name} is {values[i]} at {show(t[i])}.")
+        return values
+
+    def _faults(self, dim: int) -> Array:
+        """Return the ends of the step in which a function is furthest from being a section."""
+        t = np.arange(_SCAN + 1) / _SCAN
+        values, points = self._call(t), self._line(t, dim)
+        moves, steps = np.diff(points, axis=0), np.diff(values)
+        excess = np.maximum.reduce(
+            [
+                steps - moves.clip(0).sum(axis=1),
+                moves.clip(None, 0).sum(axis=1) - steps,
+                (values - points.min(axis=1))[1:],
+                -values[1:],
+            ]
+        )
+        worst = int(excess.argmax())
+        return objects(Fraction(worst + k, _SCAN) for k in (0, 1) if excess[worst] > 4 * ROUNDING)
+
+    def _ask(self, needs: Needs) -> None:
+        if self._function:
+            t = np.concatenate([uniform_grid(1, exact=True), self._faults(needs.dim)])
+            needs.curves.update(self._moving_axes(needs.dim))
+            needs.shared |= self._level is None
+            needs.mirrored |= self._kind == "opposite_diagonal"
+        else:
+            t = uniform_grid(len(self._values) - 1, exact=True)
+        for knots, column in zip(needs.knots, self._line(t, needs.dim).T, strict=True):
+            knots += column.tolist()
+
+    def _rows(self, model: Model) -> Rows:
+        if self._function:
+            t = objects(model.knots[self._moving_axes(model.dim)[0]])
+            values, slack = to_fractions(self._call(t.astype(float))), ROUNDING
+        else:
+            t = uniform_grid(len(self._values) - 1, exact=True)
+            values, slack = self._values, self._slack
+        return value_rows(model, self._line(t, model.dim), values, slack)
+
+    def _violation(self, copula: Copula, grid: int | None) -> Scalar:
+        if self._function:
+            n = grid or check_resolution(copula.dim, surface=False)
+            check_cells((n,), "this grid")
+            t = uniform_grid(n)
+            return float(abs(copula.cdf(self._line(t, copula.dim)) - self._call(t)).max())
+        points = self._line(uniform_grid(len(self._values) - 1, exact=True), copula.dim)
+        found = copula.cdf(numbers_for(copula, points))
+        miss: Scalar = abs(found - numbers_for(copula, self._values)).max() - self._slack
+        return miss
+
+    @cached_property
+    def _named(self) -> dict[int, Copula | None]:
+        """The least copula (-1), the greatest (+1) and another (0) with this section."""
+        if not self._function:
+            return {}
+        f = self._function.function
+        if self._kind == "diagonal":
+            return {-1: if_admissible(bertino, f), 0: if_admissible(diagonal_copula, f)}
+        build: Any = _CONSTRUCTIONS[self._kind]
+        arguments = (f,) if self._level is None else (self._level, f)
+        extremes = {-1: "least", 0: None, 1: "greatest"}
+        return {
+            k: if_admissible(partial(build, extreme=x), *arguments) for k, x in extremes.items()
+        }
+
+    def _extreme(self, side: int, dim: int) -> Copula | None:
+        return self._named.get(side) if dim == 2 else None
+
+    def _examples(self, dim: int) -> Sequence[Copula]:
+        found = list(self._named.values()) if dim == 2 else []
+        if self._function and isinstance(self._function.function, Section):
+            found.append(self._function.function.copula)
+        return [x for x in found if x is not None and x.dim == dim]
+
+
+def has_diagonal(delta: Callable[..., Any] | ArrayLike) -> Statement:
+    """Return the statement C(t, ..., t) = delta(t), for a function or its n + 1 values on I_n.
+
+    Examples
+    --------
+    >>> dc.lp.has_diagonal(np.square).holds(dc.Independence())
+    True
+    """
+    return HasSection("diagonal", None, delta, "delta")
+
+
+def has_opposite_diagonal(omega: Callable[..., Any] | ArrayLike) -> Statement:
+    """Return the statement C(t, 1 - t) = omega(t), for a function or its values on I_n.
+
+    Examples
+    --------
+    >>> dc.lp.has_opposite_diagonal([0, 0.5, 0]).holds(dc.Comonotone())
+    True
+    """
+    return HasSection("opposite_diagonal", None, omega, "omega")
+
+
+def has_horizontal(b: Scalar, h: Callable[..., Any] | ArrayLike) -> Statement:
+    """Return the statement C(t, b) = h(t), for a function or its values on I_n.
+
+    Examples
+    --------
+    >>> dc.lp.has_horizontal(0.4, [0, 0.2, 0.4]).holds(dc.Independence())
+    True
+    """
+    return HasSection("horizontal", read_level(b, "b"), h, "h")
+
+
+def has_vertical(a: Scalar, h: Callable[..., Any] | ArrayLike) -> Statement:
+    """Return the statement C(a, t) = h(t), for a function or its values on I_n.
+
+    Examples
+    --------
+    >>> dc.lp.has_vertical(0.4, lambda t: 0.4 * t).holds(dc.Independence())
+    True
+    """
+    return HasSection("vertical", read_level(a, "a"), h, "h")
+
+
+class Beyond(Statement):
+    """The copula is above (side +1) or below (-1) a given one, everywhere."""
+
+    _on_grid, _finite = True, False
+
+    def __init__(self, copula: Copula, side: int) -> None:
+        self._copula, self._side, self._dim = copula, side, copula.dim
+
+    def __repr__(self) -> str:
+        return f"{'above' if self._side > 0 else 'below'}({self._copula!r})"
+
+    def _ask(self, needs: Needs) -> None:
+        needs.surfaces.update(range(needs.dim))
+        needs.crowded = True
+
+    def _rows(self, model: Model) -> Rows:
+        values = grid_values(self._copula, model.floats)[(slice(1, None),) * model.dim]
+        # Binary fractions are quick to make, and the slack covers the difference.
+        known = objects(map(Fraction, values.ravel().tolist()))
+        free = np.full(len(known), self._side * math.inf, dtype=object)
+        corners = np.indices(model.cells).reshape(model.dim, -1) + 1
+        stop = {axis: x * model.split(axis) for axis, x in enumerate(corners)}
+        lower, upper = (known, free)[:: self._side]
+        return Rows(lower, upper, model.blocks({}, stop), slack=ROUNDING)
+
+    def _violation(self, copula: Copula, grid: int | None) -> Scalar:
+        n = grid or check_resolution(copula.dim, surface=True)
+        check_cells((n + 1,) * copula.dim, "this grid")
+        knots = [uniform_grid(n)] * copula.dim
+        return float(
+            (self._side * (grid_values(self._copula, knots) - grid_values(copula, knots))).max()
+        )
+
+    def _allows(self, fill: Fill) -> bool:
+        return not fill or (min(fill) > 0 if self._side > 0 else fill == (1, -1))
+
+    def _extreme(self, side: int, dim: int) -> Copula | None:
+        return self._copula if side == -self._side else None
+
+
+def above(copula: Copula) -> Statement:
+    """Return the statement that C is at least this copula, at every point.
+
+    Examples
+    --------
+    >>> dc.lp.above(dc.Independence()).holds(dc.Comonotone())
+    True
+    """
+    return Beyond(as_copula(copula, "copula"), 1)
+
+
+def below(copula: Copula) -> Statement:
+    """Return the statement that C is at most this copula, at every point.
+
+    Examples
+    --------
+    >>> dc.lp.below(dc.Independence()).holds(dc.Comonotone())
+    False
+    """
+    return Beyond(as_copula(copula, "copula"), -1)

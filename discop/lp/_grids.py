@@ -1,0 +1,184 @@
+"""Which grids a question is put on: the coarsest that decides it, or finer and finer ones."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from discop._numeric.limits import check_size, get_limits
+from discop._numeric.types import Array
+from discop.lp._model import EVEN, Fill, Knots, Model
+from discop.lp._quantity import Quantity
+from discop.lp._statement import Needs, Statement, check_resolution
+
+#: Past these numbers of knots on an axis, no hints are added, and no midpoints.
+_MOST_HINTS, _MOST_HALVED = 48, 12
+
+
+@dataclass(frozen=True)
+class Question:
+    """Some statements about all copulas, or with `n` about the checkerboards of I_n."""
+
+    statements: tuple[Statement, ...]
+    dim: int
+    n: int | None = None
+
+    def only(self, statements: Iterable[Statement]) -> Question:
+        return replace(self, statements=tuple(statements))
+
+    @property
+    def has_functions(self) -> bool:
+        return any(x._on_grid for x in self.statements)
+
+
+def _ordered(points: Iterable[Fraction]) -> Knots:
+    distinct = {x.as_integer_ratio(): x for x in points}
+    # Floats order all but the closest, so the exact sort that follows has little to do.
+    return tuple(sorted(sorted(distinct.values(), key=float)))
+
+
+class Plan:
+    """The grids for a question, on which a quantity and some further knots can be stated too."""
+
+    def __init__(
+        self, question: Question, quantity: Quantity | None = None, knots: Sequence[Knots] = ()
+    ) -> None:
+        self.question, self.needs = question, Needs(question.dim)
+        for statement in question.statements:
+            statement._ask(self.needs)
+        if quantity is not None:
+            quantity._ask(self.needs)
+        for own, more in zip(self.needs.knots, knots, strict=False):
+            own += more
+        needs = self.needs
+        #: The axes along which a finer grid tells more.
+        self._fine = needs.integrals | needs.curves | needs.surfaces
+        #: Whether one model is both outer and inner, so that it settles every question.
+        self.decides = question.n is not None or not self._fine
+
+    def _aligned(self, knots: Iterable[Iterable[Fraction]]) -> tuple[Knots, ...]:
+        needs, axes = self.needs, [list(axis) for axis in knots]
+        if needs.mirrored or needs.creases == 2:
+            half = [Fraction(1, 2)] * (needs.creases == 2 and self.question.n is None)
+            axes = [[*axis, *(1 - x for x in axis), *half] for axis in axes]
+        if needs.shared or needs.creases:
+            return (_ordered(itertools.chain(*axes)),) * needs.dim
+        return tuple(map(_ordered, axes))
+
+    def model(self, *, whole: bool = False) -> Model:
+        """Return the model that decides; with `whole`, on all cells of I_n."""
+        n = self.question.n
+        if n is None:
+            return Model(self._aligned(self.needs.knots))
+        knots = []
+        for axis, points in enumerate(self.needs.knots):
+            ratios = [divmod(x.numerator * n, x.denominator) for x in points]
+            near = {k + step for k, rest in ratios for step in range(1 + (rest > 0))}
+            chosen = range(n + 1) if whole or axis in self._fine else near
+            knots.append([Fraction(k, n) for k in chosen])
+        return Model(self._aligned(knots), creases=self.needs.creases, fills=(EVEN,), n=n)
+
+    def even_model(self, n: int, *, everywhere: bool = False) -> Model:
+        """Return the inner model of evenly filled cells, on the stated knots and I_n."""
+        knots = self._refined(self.needs.knots, n, everywhere)
+        return Model(knots, creases=self.needs.creases, fills=(EVEN,))
+
+    def _refined(
+        self, knots: Sequence[Iterable[Fraction]], n: int, everywhere: bool = False
+    ) -> tuple[Knots, ...]:
+        uniform = [Fraction(k, n) for k in range(n)]
+        return self._aligned(
+            [*x, *uniform * (everywhere or axis in self._fine)] for axis, x in enumerate(knots)
+        )
+
+    @property
+    def resolution(self) -> int:
+        """The n of the coarsest I_n on which a member must meet the prescribed functions."""
+        kinds = ((self.needs.curves, False), (self.needs.surfaces, True))
+        return max((check_resolution(self.needs.dim, surface=k) for x, k in kinds if x), default=1)
+
+    def _fills(self) -> tuple[Fill, ...]:
+        dim, measured = self.needs.dim, sorted(self.needs.corners)
+        check_size(2 ** len(measured), "lp_variables", "a measure of so many axes")
+        choices = [(1, -1) if axis in measured[1:] else (1,) for axis in range(dim)]
+        every = list(itertools.product(*choices)) if measured else []
+        fills = [x for x in every if all(s._allows(x) for s in self.question.statements)]
+        # All the diagonals together can do whatever an even fill does, to second order.
+        return tuple(fills) if fills and fills == every else (EVEN, *fills)
+
+    def _grids(self) -> Iterator[tuple[int, tuple[Knots, ...]]]:
+        needs = self.needs
+        yield 1, self._aligned(needs.knots)
+        for statement in self.question.statements:
+            statement._suggest(needs)
+        knots = self._aligned(a + b for a, b in zip(needs.knots, needs.hints, strict=True))
+        if max(map(len, knots)) > (_MOST_HINTS if needs.dim == 2 else _MOST_HALVED // 2):
+            knots = self._aligned(needs.knots)
+        yield 1, knots
+        if needs.dim == 2 and max(map(len, knots)) <= _MOST_HALVED:
+            knots = tuple(_halved(axis) for axis in knots)
+        # Multiples of 5 share their knots with the decimals that people state.
+        for n in itertools.chain(
+            [2, 3, 4] if needs.dim > 2 else [2], (5 * 2**k for k in range(30))
+        ):
+            yield n, self._refined(knots, n)
+
+    def budget(self, thorough: bool) -> int:
+        """Return the number of cells at which refinement stops, unless the user sets another."""
+        needs = self.needs
+        if needs.dim > 2:
+            variables = 3000 if needs.crowded else 600_000 if thorough else 100_000
+            return max(variables // 2 ** len(needs.corners), 1200 if needs.curves else 0)
+        side = 700 if thorough else 360
+        if needs.exchangeable or needs.mirrored:
+            side = 200
+        if needs.crowded:
+            side = 100 if thorough or needs.curves else 60
+        return side * side
+
+    def levels(self, max_cells: int) -> Iterator[tuple[Model, Model | None]]:
+        """Yield an outer model and, if its grid is fine enough for the functions, an inner one."""
+        needs, fills, last = self.needs, self._fills(), None
+        corners = tuple(
+            range(needs.dim) if needs.exchangeable and needs.corners else sorted(needs.corners)
+        )
+        for n, knots in self._grids():
+            outer = Model(knots, corners, needs.creases)
+            too_fine = math.prod(outer.cells) > max_cells or outer.size > get_limits().lp_variables
+            if last is not None and too_fine:
+                return
+            enough = n % self.resolution == 0
+            if (knots, enough) != last:
+                yield outer, Model(knots, (), needs.creases, fills) if enough else None
+            last = knots, enough
+
+
+def _halved(knots: Knots) -> Knots:
+    return (*knots, *((a + b) / 2 for a, b in itertools.pairwise(knots)))
+
+
+def near(model: Model, supports: Iterable[tuple[Model, Array]]) -> Array:
+    """Return the variables in and next to the cells that solutions on other grids use."""
+    mask = np.zeros(model.cells, dtype=bool)
+    for other, columns in supports:
+        used = np.zeros(other.cells, dtype=bool)
+        index = np.unravel_index(columns, other.shape)[1:]
+        used[tuple(x // other.split(axis) for axis, x in enumerate(index))] = True
+        under = [
+            np.searchsorted(coarse[1:-1], (fine[:-1] + fine[1:]) / 2)
+            for coarse, fine in zip(other.floats, model.floats, strict=True)
+        ]
+        mask |= used[np.ix_(*under)]
+    grown = mask.copy()
+    for axis in range(model.dim if model.dim == 2 else 0):
+        source, target = np.moveaxis(mask, axis, 0), np.moveaxis(grown, axis, 0)
+        target[1:] |= source[:-1]
+        target[:-1] |= source[1:]
+    for axis in model.corners:
+        grown = grown.repeat(2, axis)
+    return np.flatnonzero(np.broadcast_to(grown, model.shape))

@@ -1,0 +1,379 @@
+"""Linear functionals of a copula, and the statements that compare them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple, NoReturn, TypeAlias
+
+import numpy as np
+
+from discop._numeric.exact import to_scalar
+from discop._numeric.immutable import Immutable
+from discop._numeric.inputs import as_count, show
+from discop._numeric.types import Scalar
+from discop.copula._base import Copula, as_copula
+from discop.errors import DiscopError
+from discop.lp._model import Blocks, Fill, Integral, Model, Rows, Sides, join, objects
+from discop.lp._statement import (
+    ROUNDING,
+    Needs,
+    Statement,
+    check_dim,
+    numbers_for,
+    read_number,
+    typed,
+)
+from discop.lp._tables import extreme_extension, suggest_cuts
+from discop.lp._terms import Blomqvist, Box, Mean, Pair
+
+Term: TypeAlias = Box | Blomqvist | Mean
+
+
+class Expansion(NamedTuple):
+    """A quantity in a known number of variables."""
+
+    boxes: list[tuple[Fraction, Box]]
+    means: list[tuple[Fraction, Mean]]
+    constant: Fraction
+
+
+class Quantity(Immutable):
+    """A linear functional of a copula, such as `C(0.5, 0.5)` or `2 * rho - gini`.
+
+    Quantities add, and multiply by numbers. `==`, `<=`, `>=` and `between` make statements.
+
+    Examples
+    --------
+    >>> from discop.lp import C, rho
+    >>> quantity = 4 * C(0.5, 0.5) - rho
+    >>> quantity.evaluate(dc.Independence())
+    1.0
+    >>> quantity.between(0, 1 / 3)
+    (4 * C(0.5, 0.5) - rho).between(0, 1/3)
+    """
+
+    # NumPy's scalars then leave their arithmetic with a quantity to this class.
+    __array_ufunc__ = None
+    __hash__ = object.__hash__
+
+    def __init__(self) -> None:
+        self._terms: tuple[tuple[Fraction, Term], ...] = ()
+        self._constant = Fraction(0)
+        self._dim: int | None = None
+        self._least_dim = 2
+
+    @staticmethod
+    def _of(term: Term) -> Quantity:
+        return Quantity()._with([(Fraction(1), term)], Fraction(0), *term.dims)
+
+    def _with(
+        self, terms: Iterable[tuple[Fraction, Term]], constant: Fraction, dim: Any, least: int
+    ) -> Quantity:
+        result = Quantity()
+        result._terms, result._constant = tuple(terms), constant
+        result._dim, result._least_dim = dim, least
+        return result
+
+    def evaluate(self, copula: Copula) -> Scalar:
+        """Return the value for a copula: a Fraction if that is exact and the value rational."""
+        copula = as_copula(copula, "copula")
+        self._check_dim(copula.dim)
+        return self._evaluate(copula)[0]
+
+    def between(self, a: Scalar, b: Scalar) -> Statement:
+        """Return the statement a <= quantity <= b."""
+        low, high = read_number(a, "a"), read_number(b, "b")
+        if low > high:
+            raise DiscopError(f"between needs a <= b, but {typed(low)} is above {typed(high)}.")
+        return Comparison(self, "between", (low, high))
+
+    def __getitem__(self, axes: tuple[int, int]) -> Quantity:
+        term = self._terms[0][1] if self._is_bare() else None
+        if not isinstance(term, Pair) or term.chosen:
+            raise DiscopError(f"only rho, blomqvist, gini and footrule take axes, not {self}.")
+        if not isinstance(axes, tuple) or len(axes) != 2 or axes[0] == axes[1]:
+            raise DiscopError(f"{self} needs two distinct axes, as in {self}[0, 2]: {show(axes)}.")
+        i, j = (as_count(axis, "an axis", minimum=0) for axis in axes)
+        return Quantity._of(replace(term, chosen=(i, j)))  # type: ignore[arg-type]
+
+    def __add__(self, other: Quantity | Scalar) -> Quantity:
+        other = as_quantity(other, "what is added to a quantity", number=True)
+        dim, least = self._dim or other._dim, max(self._least_dim, other._least_dim)
+        if dim is not None:
+            self._check_dim(dim)
+            other._check_dim(dim)
+        constant = self._constant + other._constant
+        return self._with(self._terms + other._terms, constant, dim, least)
+
+    def __mul__(self, factor: Scalar) -> Quantity:
+        number = self._read_factor(factor)
+        terms = [(number * weight, term) for weight, term in self._terms]
+        for weight in [number * self._constant, *(weight for weight, _ in terms)]:
+            read_number(weight, "a coefficient")
+        return self._with(terms, number * self._constant, self._dim, self._least_dim)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Scalar) -> Quantity:
+        number = self._read_factor(divisor)
+        if number == 0:
+            raise DiscopError(f"{self} is divided by zero.")
+        return self * (1 / number)
+
+    def __neg__(self) -> Quantity:
+        return self * -1
+
+    def __pos__(self) -> Quantity:
+        return self
+
+    def __sub__(self, other: Quantity | Scalar) -> Quantity:
+        return self + -as_quantity(other, "what is taken from a quantity", number=True)
+
+    def __rsub__(self, other: Scalar) -> Quantity:
+        return -self + other
+
+    def __eq__(self, other: object) -> Statement:  # type: ignore[override]
+        return Comparison(self, "==", other)
+
+    def __le__(self, other: Quantity | Scalar) -> Statement:
+        return Comparison(self, "<=", other)
+
+    def __ge__(self, other: Quantity | Scalar) -> Statement:
+        return Comparison(self, ">=", other)
+
+    def __ne__(self, other: object) -> NoReturn:
+        raise DiscopError(
+            f"{self} cannot be compared with <, > or !=: a class of copulas is closed. "
+            "Use ==, <=, >= or between."
+        )
+
+    __lt__ = __gt__ = __ne__
+
+    def __repr__(self) -> str:
+        parts = [
+            (weight, str(term) if abs(weight) == 1 else f"{typed(abs(weight))} * {term}")
+            for weight, term in self._terms
+        ]
+        if self._constant or not parts:
+            parts.append((self._constant, typed(abs(self._constant))))
+        text = " ".join(f"{'-' if weight < 0 else '+'} {part}" for weight, part in parts)
+        return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+    def _read_factor(self, factor: Any) -> Fraction:
+        if isinstance(factor, Quantity):
+            raise DiscopError(f"a product or ratio of {self} and {factor} is not linear.")
+        number = read_number(factor, "the factor of a quantity")
+        return number or Fraction(repr(float(factor)))
+
+    def _is_bare(self) -> bool:
+        return len(self._terms) == 1 and self._terms[0][0] == 1 and not self._constant
+
+    def _is_closed_form(self) -> bool:
+        return all(term.closed_form for _, term in self._terms if isinstance(term, Mean))
+
+    def _check_dim(self, dim: int) -> None:
+        check_dim(self, self._dim, self._least_dim, dim)
+
+    def _expand(self, dim: int) -> Expansion:
+        boxes, constant = [], self._constant
+        means: dict[Mean, Fraction] = {}
+        for weight, term in self._terms:
+            if isinstance(term, Mean):
+                means[term] = means.get(term, 0) + weight
+            elif isinstance(term, Blomqvist):
+                boxes.append((4 * weight, term.box(dim)))
+                constant -= weight
+            elif weight:
+                boxes.append((weight, term))
+        return Expansion(boxes, [(weight, x) for x, weight in means.items() if weight], constant)
+
+    def _evaluate(self, copula: Copula) -> tuple[Scalar, float]:
+        """Return the value, and an estimate of the error of quadrature."""
+        boxes, means, constant = self._expand(copula.dim)
+        total, error = constant if copula.exact else float(constant), 0.0
+        if boxes:
+            lower = numbers_for(copula, [box.lower for _, box in boxes])
+            upper = numbers_for(copula, [box.upper for _, box in boxes])
+            weights = numbers_for(copula, [weight for weight, _ in boxes])
+            total += weights @ (copula.volume(lower, upper) if lower.any() else copula.cdf(upper))
+        for weight, mean in means:
+            value, uncertainty = mean.evaluate(copula)
+            total, error = total + weight * value, error + abs(weight) * uncertainty
+        return to_scalar(total), error
+
+    def _ask(self, needs: Needs) -> None:
+        boxes, means, _ = self._expand(needs.dim)
+        for _, box in boxes:
+            for knots, low, high in zip(needs.knots, box.lower, box.upper, strict=True):
+                knots += low, high
+        for _, mean in means:
+            mean.ask(needs)
+
+    def _direction(self, dim: int) -> int:
+        """Return 1 if it grows with the values of a bivariate copula, -1 if it falls, else 0."""
+        boxes, means, _ = self._expand(dim)
+        parts: list[tuple[Fraction, Box | Mean]] = [*boxes, *means]
+        signs = {(1 if weight > 0 else -1) * term.increasing for weight, term in parts}
+        return signs.pop() if dim == 2 and len(signs) == 1 else 0
+
+    def _least(self, dim: int) -> Fraction | None:
+        """Return a value that it cannot fall below, from the range of each term."""
+        boxes, means, total = self._expand(dim)
+        for weight, box in boxes:
+            sides = [high - low for low, high in zip(box.lower, box.upper, strict=True)]
+            total += weight * (max(sum(sides) - dim + 1, 0) if weight > 0 else min(sides))
+        for weight, mean in means:
+            if (limits := mean.limits()) is None:
+                return None
+            total += weight * limits[weight < 0]
+        return total
+
+    def _bounded(self, model: Model, low: Any, high: Any, *, objective: bool = False) -> Rows:
+        """Return rows for low <= quantity <= high, scaled to coefficients near 1."""
+        boxes, means, constant = self._expand(model.dim)
+        sizes = [abs(w) for w, _ in boxes] + [abs(w) * x.magnitude(model) / 16 for w, x in means]
+        unit = max(sizes, default=Fraction(1))
+        # No member gets this far, so a more distant end says the same as this one.
+        reach = 64 * len(sizes) + 1
+        low, high = (
+            x if isinstance(x, float) else min(max((x - constant) / unit, -reach), reach)
+            for x in (low, high)
+        )
+        ends = _ends(model, [mean for _, mean in means], low, high, objective)
+        integrals = [
+            Integral(row, weight / unit, mean, side if weight > 0 else -side, form % mean.forms)
+            for row, (_, _, side, form) in enumerate(ends)
+            for weight, mean in means
+        ]
+        blocks = _sum_of_boxes(model, boxes, unit)
+        blocks = join([blocks._replace(row=blocks.row + row) for row in range(len(ends))])
+        by_quadrature = any(x.side == 0 for x in integrals) and any(
+            not mean.closed_form for _, mean in means
+        )
+        lower, upper = objects(end[0] for end in ends), objects(end[1] for end in ends)
+        return Rows(lower, upper, blocks, tuple(integrals), 100 * ROUNDING * by_quadrature, unit)
+
+
+def _ends(
+    model: Model, means: list[Mean], low: Any, high: Any, objective: bool
+) -> list[tuple[Any, Any, int, int]]:
+    """Return each row's ends, and the side and form of the coefficients that it uses.
+
+    An outer model gives every doubt to the statement. An inner one gives none, except that only
+    quadrature can meet two ends at once.
+    """
+    if not means or model.n:
+        return [(low, high, 0, 0)]
+    if model.fills:
+        has_low, has_high = not isinstance(low, float), not isinstance(high, float)
+        return [(low, high, has_high - has_low, 0)]
+    ends = []
+    for form in range(1 if objective else max(mean.forms for mean in means)):
+        if not isinstance(low, float):
+            ends.append((low, math.inf, 1, form))
+        if not isinstance(high, float):
+            ends.append((-math.inf, high, -1, form))
+    return ends
+
+
+def _sum_of_boxes(model: Model, boxes: list[tuple[Fraction, Box]], unit: Fraction) -> Blocks:
+    count = np.arange(len(boxes))
+    sides = {
+        axis: Sides(
+            [x for _, box in boxes for x in (box.lower[axis], box.upper[axis])],
+            2 * count,
+            2 * count + 1,
+        )
+        for axis in range(model.dim)
+    }
+    weights = objects(1 if weight == unit else weight / unit for weight, _ in boxes)
+    return model.boxes(sides).regroup(0 * count, weights)
+
+
+def as_quantity(value: Any, name: str, *, number: bool = False) -> Quantity:
+    """Return `value` if it is a quantity; with `number`, a constant serves too."""
+    if isinstance(value, Quantity):
+        value._check_dim(value._dim or value._least_dim)
+        return value
+    if not number:
+        raise DiscopError(f"{name} must be a quantity, such as rho or C(u, v), not {show(value)}.")
+    return Quantity()._with((), read_number(value, name), None, 2)
+
+
+class Comparison(Statement):
+    """The statement that a quantity lies between two numbers, of which one may be infinite."""
+
+    def __init__(self, left: Quantity, relation: str, right: Any) -> None:
+        self._left, self._relation = as_quantity(left, "the left side"), relation
+        self._quantity = left
+        self._low: Any
+        self._high: Any
+        if relation == "between":
+            self._low, self._high = self._right = right
+        else:
+            if isinstance(right, Quantity):
+                self._quantity, value = left - right, Fraction(0)
+            else:
+                right = value = read_number(right, "what a quantity is compared with")
+            self._right = right
+            self._low = -math.inf if relation == "<=" else value
+            self._high = math.inf if relation == ">=" else value
+        self._dim, self._least_dim = self._quantity._dim, self._quantity._least_dim
+
+    def __repr__(self) -> str:
+        if self._relation == "between":
+            left = self._left if self._left._is_bare() else f"({self._left})"
+            return f"{left}.between({typed(self._low)}, {typed(self._high)})"
+        right = typed(self._right) if isinstance(self._right, Fraction) else self._right
+        return f"{self._left} {self._relation} {right}"
+
+    def _is_closed_form(self) -> bool:
+        return self._quantity._is_closed_form()
+
+    def _by_quadrature(self, n: int | None) -> bool:
+        """Tell whether members meet it only as far as quadrature can tell."""
+        return (n is not None or self._relation in ("==", "between")) and not self._is_closed_form()
+
+    def _ask(self, needs: Needs) -> None:
+        self._quantity._ask(needs)
+
+    def _suggest(self, needs: Needs) -> None:
+        for end in {self._low, self._high}:
+            if table := self._as_table(end, needs.dim):
+                suggest_cuts(needs, (0, 1), *table)
+
+    def _rows(self, model: Model) -> Rows:
+        return self._quantity._bounded(model, self._low, self._high)
+
+    def _violation(self, copula: Copula, grid: int | None) -> Scalar:
+        value, error = self._quantity._evaluate(copula)
+        miss: Scalar = max(self._low - value, value - self._high)
+        return miss - error if error else miss
+
+    def _allows(self, fill: Fill) -> bool:
+        return not (fill and self._by_quadrature(None))
+
+    def _extreme(self, side: int, dim: int) -> Copula | None:
+        direction = self._quantity._direction(dim)
+        table = self._as_table(self._high if side * direction > 0 else self._low, dim)
+        return extreme_extension(table[1], side) if table else None
+
+    def _as_table(self, value: Any, dim: int) -> tuple[list[Any], Any] | None:
+        """Return the knots and masses of the 2 x 2 table that one value of C amounts to."""
+        boxes, means, constant = self._quantity._expand(dim)
+        if dim != 2 or means or len(boxes) != 1 or isinstance(value, float):
+            return None
+        box, probability = boxes[0][1], (value - constant) / boxes[0][0]
+        if not any(box.lower):
+            (u, v), c = box.upper, probability
+        elif box.increasing:
+            (u, v), c = box.lower, probability + sum(box.lower) - 1
+        else:
+            return None
+        mass = np.array([[c, u - c], [v - c, 1 - u - v + c]])
+        knots = [objects([Fraction(0), x, Fraction(1)]) for x in (u, v)]
+        return (knots, mass) if mass.min() >= 0 else None

@@ -1,0 +1,194 @@
+"""What a class answers: a verdict, bounds, an envelope."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NoReturn
+
+from discop._numeric.display import Displayed, Table, cell_text
+from discop._numeric.immutable import Immutable
+from discop._numeric.types import Array
+from discop.copula import Copula
+from discop.errors import DiscopError
+from discop.lp import _words
+from discop.lp._certificate import Certificate
+from discop.lp._grids import Question
+from discop.lp._members import Member, Point, as_floats
+from discop.lp._quantity import Quantity
+from discop.lp._statement import Statement
+
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verdict(Immutable, Displayed):
+    """Whether a class has a member, with the evidence; printing it explains it.
+
+    Attributes
+    ----------
+    status : {"feasible", "infeasible", "undecided"}
+    certificate : Certificate or None
+        If infeasible, the proof.
+    conflict_is_minimal : bool
+        Whether each statement of the conflict was shown to be needed.
+
+    Examples
+    --------
+    >>> from discop.lp import C, rho
+    >>> verdict = dc.FrechetClass([C(0.5, 0.5) == 0.4, rho >= 0.99]).check()
+    >>> print(verdict)
+    infeasible: no copula satisfies these 2 statements together.
+      C(0.5, 0.5) == 0.4
+      rho >= 0.99
+    Given C(0.5, 0.5) == 0.4, rho must lie in [-0.232, 0.988]: rho >= 0.99 misses by 0.002.
+    ...
+    """
+
+    status: Literal["feasible", "infeasible", "undecided"]
+    _question: Question
+    certificate: Certificate | None = None
+    conflict_is_minimal: bool = False
+    _member: Member | None = None
+    _reason: str = ""
+    _time_limit: float | None = None
+
+    @property
+    def statements(self) -> tuple[Statement, ...]:
+        """The statements that were checked."""
+        return self._question.statements
+
+    @property
+    def conflict(self) -> tuple[Statement, ...]:
+        """If infeasible, statements that cannot hold together; else none."""
+        return () if self.certificate is None else self.certificate.statements
+
+    @cached_property
+    def witness(self) -> Copula | None:
+        """If feasible, a member, in floats."""
+        return None if self._member is None else as_floats(self._member)
+
+    @cached_property
+    def exact_witness(self) -> Copula | None:
+        """The witness in fractions, unless it is made of copulas that are known in floats only."""
+        if isinstance(self._member, Point):
+            return self._member.copula(exact=True)
+        return self._member if self._member is not None and self._member.exact else None
+
+    def __bool__(self) -> NoReturn:
+        raise DiscopError('a verdict has three outcomes: test verdict.status == "feasible".')
+
+    @cached_property
+    def _explanation(self) -> Table:
+        question = self._question
+        if self.certificate is not None:
+            title = _words.infeasible(question, self.certificate)
+            notes = _words.explain(
+                question, self.certificate, self.conflict_is_minimal, self._time_limit
+            )
+        elif self._member is not None:
+            title = _words.feasible(question)
+            notes = _words.describe_member(question, self._member)
+        else:
+            title, notes = f"undecided: {self._reason}.", [_words.undecided(question)]
+        listed = self.conflict or self.statements
+        rows = [[str(x)] for x in listed[:_MOST_SHOWN]]
+        rows += [[f"... and {len(listed) - _MOST_SHOWN} more"]] * (len(listed) > _MOST_SHOWN)
+        return Table(title, rows, notes=notes)
+
+    def _table(self) -> Table:
+        return self._explanation
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bounds(Immutable, Displayed):
+    """The range of a quantity over a class.
+
+    Attributes
+    ----------
+    quantity : Quantity
+    lower, upper : float
+        No member lies outside.
+    gap : float
+        The values of `minimizer` and `maximizer` are within this of the bounds.
+    converged : bool
+        Whether the gap is within the tolerance that was asked for.
+
+    Examples
+    --------
+    >>> from discop.lp import C, rho
+    >>> bounds = dc.FrechetClass([C(0.5, 0.5) == 0.4]).bounds(rho)
+    >>> bounds.lower, bounds.upper, round(bounds.maximizer.spearman_rho(), 9)
+    (-0.232, 0.988, 0.988)
+    """
+
+    quantity: Quantity
+    lower: float
+    upper: float
+    gap: float
+    converged: bool
+    _question: Question
+    _members: tuple[Member, Member]
+
+    @cached_property
+    def minimizer(self) -> Copula:
+        """A member whose value is within `gap` of `lower`."""
+        return as_floats(self._members[0])
+
+    @cached_property
+    def maximizer(self) -> Copula:
+        """A member whose value is within `gap` of `upper`."""
+        return as_floats(self._members[1])
+
+    def _table(self) -> Table:
+        interval = _words.interval(self.lower, self.upper)
+        title = f"{self.quantity} lies in {interval} for {_words.members(self._question)}."
+        notes = [_words.attained(self.gap, self.converged)]
+        for member in self._members:
+            notes += [x for x in _words.caveats(self._question, member) if x not in notes]
+        return Table(title, notes=notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Envelope(Immutable, Displayed):
+    """The bounds of C over a class, at each point of a grid. They need not be copulas.
+
+    Attributes
+    ----------
+    grid : tuple of ndarray
+        The points on each axis, 0 and 1 included.
+    lower, upper : ndarray
+        No member lies outside.
+    gap : float
+        At each point, some member comes within this of each bound.
+    converged : bool
+        Whether the gap is within the tolerance that was asked for.
+
+    Examples
+    --------
+    >>> envelope = dc.FrechetClass([dc.lp.C(0.5, 0.5) == 0.25]).envelope(4)
+    >>> envelope.upper[2].round(9).tolist()
+    [0.0, 0.25, 0.25, 0.5, 0.5]
+    """
+
+    grid: tuple[Array, ...]
+    lower: Array
+    upper: Array
+    gap: float
+    converged: bool
+    _question: Question
+
+    def _table(self) -> Table:
+        sizes = " x ".join(str(len(x)) for x in self.grid)
+        title = f"Bounds of C at {sizes} points, for {_words.members(self._question)}."
+        notes = [
+            f"They are at most {cell_text((self.upper - self.lower).max())} apart.",
+            _words.attained(self.gap, self.converged),
+        ]
+        if len(self.grid) > 2 or max(self.lower.shape) > 7:
+            return Table(title, notes=notes)
+        rows = [
+            [u, *(_words.interval(a, b, 3) for a, b in zip(low[1:-1], high[1:-1], strict=True))]
+            for u, low, high in zip(self.grid[0], self.lower, self.upper, strict=True)
+        ]
+        return Table(title, rows[1:-1], ["u \\ v", *self.grid[1][1:-1]], notes)
