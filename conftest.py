@@ -1,5 +1,7 @@
 """Settings shared by the tests and the docstring examples."""
 
+import os
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -7,6 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import discop
+
+os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile(
     "quick",
@@ -23,3 +27,10 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True, scope="session")
 def _docstring_names(doctest_namespace):
     doctest_namespace.update(dc=discop, np=np, Fraction=Fraction)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

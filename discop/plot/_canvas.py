@@ -1,0 +1,127 @@
+"""Axes, colours and labels that all pictures share."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from discop._numeric.display import cell_text
+from discop._numeric.inputs import show
+from discop.copula._base import Copula, as_copula
+from discop.errors import DiscopError
+from discop.finite import Subcopula
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the palette of Okabe and Ito, which stays distinct under colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9"
+GREY = "#666666"
+SHADES = "Blues"
+_MOST_LABELS = 24
+
+
+class _MissingMatplotlibError(DiscopError, ImportError):
+    pass
+
+
+def require_matplotlib() -> None:
+    """Say what to install if matplotlib is missing."""
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise _MissingMatplotlibError("pictures need matplotlib: pip install matplotlib") from None
+
+
+def _figure(width: float, height: float) -> Any:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="compressed")
+
+
+def one_axes(ax: Axes | None, projection: str | None = None, *, wide: bool = False) -> Any:
+    """Return the given Axes, or those of a new figure."""
+    require_matplotlib()
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        return _figure(6.4 if wide else 5.4, 4.6).add_subplot(projection=projection)
+    if not isinstance(ax, Axes):
+        raise DiscopError(f"ax must be a matplotlib Axes, not {show(ax)}.")
+    if projection not in (None, ax.name):
+        raise DiscopError(f"this picture needs Axes made with projection={projection!r}.")
+    return ax
+
+
+def panels(
+    ax: Axes | Sequence[Axes] | None, count: int, size: float = 3.2
+) -> tuple[list[Any], Any]:
+    """Return `count` Axes side by side, and what the picture returns to its caller."""
+    require_matplotlib()
+    if ax is None:
+        rows = -(-count // 5)
+        columns = -(-count // rows)
+        figure = _figure(size * columns, (size + 0.2) * rows)
+        made = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+        return made, np.array(made)
+    if isinstance(ax, Sequence | np.ndarray):
+        given = [one_axes(x) for x in np.ravel(np.array(ax, dtype=object))]
+        if len(given) != count:
+            raise DiscopError(f"this picture has {count} panels, but ax holds {len(given)} Axes.")
+        return given, ax
+    parent = one_axes(ax)
+    parent.set_axis_off()
+    boxes = [((k + 0.2) / count, 0.1, 0.75 / count, 0.8) for k in range(count)]
+    return [parent.inset_axes(box) for box in boxes], ax
+
+
+def bivariate(subject: Any, name: str) -> Copula | Subcopula:
+    """Return a copula or a finite object of two variables."""
+    checked = subject if isinstance(subject, Subcopula) else as_copula(subject, name)
+    if checked.dim != 2:
+        raise DiscopError(
+            f"a picture shows 2 variables, not {checked.dim}. Pick a pair with margin((i, j))."
+        )
+    return checked
+
+
+def plain(value: Any, width: int = 24) -> str:
+    """Return a user's text, shortened, and escaped so that it is not read as mathematics."""
+    text = cell_text(value)
+    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def set_title(ax: Axes, *lines: str) -> None:
+    """Put a few lines of plain text above a picture."""
+    wrapped = (textwrap.fill(plain(line, 170), 58) for line in lines)
+    ax.set_title("\n".join(wrapped), fontsize="medium")
+
+
+def unit_square(ax: Axes, subject: Any = None) -> None:
+    """Frame the unit square; a table's labels stand at the middle of their categories."""
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="u", ylabel="v", aspect="equal")
+    ax.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    table = getattr(subject, "subcopula", subject)
+    if not isinstance(table, Subcopula) or not table.labels:
+        return
+    for axis, knots, labels in zip(
+        (ax.xaxis, ax.yaxis), table._float_grid, table.labels, strict=True
+    ):
+        filled = np.flatnonzero(np.diff(knots) > 0)
+        if len(filled) > _MOST_LABELS:
+            filled = np.unique(np.searchsorted(knots, np.linspace(0.05, 0.95, 10)) - 1)
+        texts = [plain(labels[i]) for i in filled]
+        slanted = axis is ax.xaxis and sum(map(len, texts)) > 24
+        style: dict[str, Any] = (
+            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        )
+        axis.set_ticks((knots[filled] + knots[filled + 1]) / 2, texts, **style)
+
+
+def colour_bar(ax: Axes, shades: Any, label: str, *, clipped: bool = False) -> None:
+    """Put a scale beside a square picture, at its height."""
+    beside = ax.inset_axes((1.04, 0, 0.04, 1))
+    ax.figure.colorbar(shades, cax=beside, label=label, extend="max" if clipped else "neither")

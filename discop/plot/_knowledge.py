@@ -1,0 +1,186 @@
+"""What partial knowledge allows, and why it may allow nothing."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from discop._numeric.exact import uniform_grid
+from discop._numeric.inputs import as_count, as_number, show
+from discop._numeric.limits import check_size
+from discop.errors import DiscopError
+from discop.lp import CheckerboardClass, Envelope, FrechetClass, Quantity, Verdict
+from discop.lp._proof_parts import ProofPart, short
+from discop.plot._canvas import BLUE, GREY, SKY, VERMILION, one_axes, plain, set_title, unit_square
+from discop.plot._curves import frechet_bounds
+from discop.plot._mass import draw_mass
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMED = 8
+
+
+def _as_class(members: Any) -> FrechetClass | CheckerboardClass:
+    if not isinstance(members, FrechetClass | CheckerboardClass):
+        raise DiscopError(
+            f"members must be a FrechetClass or a CheckerboardClass, not {show(members)}."
+        )
+    return members
+
+
+def envelope(
+    members: FrechetClass | CheckerboardClass | Envelope,
+    n: int = 20,
+    *,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the band in which C(t, t) must lie, or C(t, `level`), between the Frechet bounds.
+
+    `members` is a class, whose envelope is found on I_n, or an envelope that is already known.
+
+    Examples
+    --------
+    >>> from discop import plot
+    >>> ax = plot.envelope(dc.FrechetClass([dc.lp.C(0.5, 0.5) == 0.3]), 4)
+    """
+    t = uniform_grid(as_count(n, "n"))
+    levels = t if level is None else [as_number(level, "level")]
+    band = members if isinstance(members, Envelope) else _as_class(members).envelope([t, levels])
+    if band.lower.ndim != 2:
+        raise DiscopError(f"a picture shows 2 variables, not {band.lower.ndim}.")
+    u, v = (np.asarray(knots, dtype=float) for knots in band.grid)
+    wanted = u if level is None else np.full(len(u), level)
+    rows, columns = np.nonzero(np.abs(wanted[:, None] - v) < 1e-12)
+    if len(rows) < 2:
+        raise DiscopError("the envelope's grid has fewer than two points on this line.")
+    axes: Axes = one_axes(ax)
+    lower, upper = (x[rows, columns].astype(float) for x in (band.lower, band.upper))
+    axes.fill_between(u[rows], lower, upper, color=SKY, alpha=0.5, label="possible values")
+    axes.plot(u[rows], np.column_stack([lower, upper]), color=BLUE, marker=".")
+    fine = uniform_grid(400)
+    frechet_bounds(axes, fine, fine, fine if level is None else np.full(len(fine), level))
+    axes.set(xlim=(0, 1), xlabel="t", ylabel="C(t, t)" if level is None else f"C(t, {level:g})")
+    axes.legend(loc="upper left")
+    return axes
+
+
+def _draw_part(ax: Axes, part: ProofPart, pair: list[int], *, named: bool) -> None:
+    from matplotlib.patches import Rectangle
+
+    if part.lower is None or part.upper is None:
+        return
+    (x0, y0), (x1, y1) = (np.array(x, dtype=float)[pair] for x in (part.lower, part.upper))
+    colour, hatch = (BLUE, "//") if part.multiplier > 0 else (VERMILION, "\\\\")
+    box = Rectangle((x0, y0), x1 - x0, y1 - y0, fc=(colour, 0.1), ec=(colour, 0.6), hatch=hatch)
+    ax.add_patch(box)
+    if named:
+        ax.plot(x1, y1, "o", color=colour, clip_on=False)
+        ax.annotate(
+            plain(f"{short(part.multiplier)} x {part.label}", 44),
+            (x1, y1),
+            (-5 if x1 > 0.62 else 5, -12 if y1 > 0.9 else 5),
+            textcoords="offset points",
+            ha="right" if x1 > 0.62 else "left",
+            fontsize="small",
+            bbox={"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1},
+        )
+
+
+def _draw_proof(ax: Axes, parts: list[ProofPart], dim: int) -> None:
+    from matplotlib.patches import Patch
+
+    boxes = [x for x in parts if x.lower is not None]
+    for part in boxes:
+        _draw_part(ax, part, [0, 1], named=len(boxes) <= _MOST_NAMED and dim == 2)
+    keys = [
+        Patch(fc=(colour, 0.1), ec=colour, hatch=hatch, label=label)
+        for sign, colour, hatch, label in [
+            (1, BLUE, "//", "its mass is bounded from below"),
+            (-1, VERMILION, "\\\\", "its mass is bounded from above"),
+        ]
+        if any(sign * x.multiplier > 0 for x in boxes)
+    ]
+    keys += [
+        Patch(
+            fc="none", ec=GREY, label=plain(f"whole square: {short(x.multiplier)} x {x.label}", 48)
+        )
+        for x in [x for x in parts if x.lower is None][:_MOST_NAMED]
+    ]
+    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
+
+
+def verdict(verdict: Verdict | FrechetClass | CheckerboardClass, *, ax: Axes | None = None) -> Axes:
+    """Draw the evidence: the boxes and points behind a proof, or the mass of a witness.
+
+    In more than two dimensions the picture is the shadow on the first two axes.
+
+    Examples
+    --------
+    >>> from discop import plot
+    >>> from discop.lp import C
+    >>> ax = plot.verdict(dc.FrechetClass([C(0.5, 0.5) == 0.45, C(0.6, 0.6) <= 0.4]).check())
+    """
+    found = verdict if isinstance(verdict, Verdict) else _as_class(verdict).check()
+    axes: Axes = one_axes(ax)
+    unit_square(axes)
+    if found.certificate is not None:
+        proof = found.certificate
+        dim = len(proof.grid)
+        _draw_proof(axes, proof._parts(), dim)
+        nothing = "No copula" if proof.n is None else f"No checkerboard on I_{proof.n}"
+        shadow = " (shadow on axes 0 and 1)" * (dim > 2)
+        set_title(axes, f"{nothing} satisfies{shadow}", "; ".join(map(str, found.conflict)))
+    elif found.witness is not None:
+        draw_mass(axes, found.witness.margin((0, 1)), scale=True)
+        set_title(axes, "A copula that fits" + " (axes 0 and 1)" * (found.witness.dim > 2))
+    else:
+        set_title(axes, "Undecided: neither a copula nor a proof was found")
+    return axes
+
+
+def region(
+    x: Quantity,
+    y: Quantity,
+    members: FrechetClass | CheckerboardClass | None = None,
+    *,
+    directions: int = 16,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the pairs of values that two quantities take together, by default over all copulas.
+
+    The set is convex. Bounding a x + b y in several `directions` gives a polygon that contains
+    it, and members, whose hull it contains.
+
+    Examples
+    --------
+    >>> from discop import plot
+    >>> ax = plot.region(dc.lp.C(0.3, 0.3), dc.lp.C(0.6, 0.6), directions=4)
+    """
+    if not (isinstance(x, Quantity) and isinstance(y, Quantity)):
+        raise DiscopError(f"x and y must be quantities, such as rho, not {show(x)} and {show(y)}.")
+    count = as_count(directions, "directions", minimum=2)
+    check_size(count, "values", "this region")
+    members = FrechetClass([]) if members is None else _as_class(members)
+    ranges = [members.bounds(q, tol=5e-3) for q in (x, y)]
+    widths = np.array([max(found.upper - found.lower, 0.05) for found in ranges])
+    angles = np.pi * np.arange(count) / count
+    normals = np.round(np.column_stack([np.cos(angles), np.sin(angles)]) / widths, 3)
+    bounds = [members.bounds(a * x + b * y, tol=2e-3) for a, b in normals.tolist()]
+    attained = [found.maximizer for found in bounds] + [found.minimizer for found in bounds]
+    inner = np.array([[q.evaluate(member) for q in (x, y)] for member in attained], dtype=float)
+    sides = np.vstack([normals, -normals])
+    reach = np.array([found.upper for found in bounds] + [-found.lower for found in bounds])
+    outer = np.linalg.solve(
+        np.stack([sides, np.roll(sides, -1, axis=0)], axis=1),
+        np.column_stack([reach, np.roll(reach, -1)])[..., None],
+    )[..., 0]
+    axes: Axes = one_axes(ax)
+    axes.fill(*inner.T, color=SKY, alpha=0.5, label="attained")
+    axes.plot(*inner.T, ".", color=BLUE)
+    axes.fill(*outer.T, fill=False, edgecolor=VERMILION, label="nothing outside")
+    axes.set(xlabel=plain(x, 48), ylabel=plain(y, 48))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return axes

@@ -1,0 +1,135 @@
+"""Where the mass lies: shades for a density, lines for a singular part."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from discop._numeric.exact import uniform_grid
+from discop._numeric.types import Array
+from discop.copula import Copula
+from discop.finite import DiscreteCopula, Subcopula
+from discop.plot._canvas import SHADES, VERMILION, bivariate, colour_bar, one_axes, unit_square
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PIXELS = 160
+_STRIPS = 600
+_LEVELS = 64
+_MOST_CELLS = 300
+
+
+def _jump(copula: Copula, u: Array, v: Array, reach: float) -> tuple[Array, Array]:
+    """Return the conditional cdf just below and just above v."""
+    below, above = (copula.conditional_cdf(np.clip(v + x, 0, 1), u) for x in (-reach, reach))
+    return below, above
+
+
+def singular_lines(copula: Copula) -> tuple[Array, Array]:
+    """Return short segments along the curves that carry mass, and the conditional mass of each.
+
+    A conditional quantile sticks to such a curve. Following the level at the middle of the jump to
+    both sides of a thin strip gives the curve's direction there.
+    """
+    middles = [(np.arange(count) + 0.5) / count for count in (_STRIPS, _LEVELS)]
+    u, q = (x.ravel() for x in np.meshgrid(*middles, indexing="ij"))
+    v = copula.conditional_ppf(q, u)
+    new = (np.diff(u, prepend=-1) > 0) | (np.abs(np.diff(v, prepend=-1)) > 1e-6)
+    u, v = u[new], v[new]
+    (below, above), wide = _jump(copula, u, v, 5e-7), _jump(copula, u, v, 5e-6)
+    atom = (above - below > 1e-3) & (above - below > 0.5 * (wide[1] - wide[0]))
+    u, v, level = u[atom], v[atom], (above + below)[atom] / 2
+    half = 0.5 / _STRIPS
+    left, right = (copula.conditional_ppf(level, u + x) - v for x in (-half / 8, half / 8))
+    # Where the curve ends within the strip, one side leaps to another curve.
+    rise = np.clip(8 * np.where(np.abs(left) < np.abs(right), -left, right), -0.02, 0.02)
+    ends = np.array([[u - half, v - rise], [u + half, v + rise]])
+    return ends.transpose(2, 0, 1), (above - below)[atom]
+
+
+def _smooth_density(copula: Copula) -> Array:
+    """Return the density of the part that has one, at the middle of each pixel."""
+    # The offsets differ so that no pixel is probed on a diagonal.
+    u, v = ((np.arange(_PIXELS) + offset) / _PIXELS for offset in (0.5, 0.43))
+    if copula.has_density:
+        return np.asarray(copula.pdf(u[:, None], v))
+    step = 1e-4
+    levels = np.array([copula.conditional_cdf(v + x, u[:, None]) for x in (-step, 0, step)])
+    return np.asarray(np.maximum(np.diff(levels, axis=0).min(axis=0), 0) / step)
+
+
+def _cell_density(finite: Subcopula) -> tuple[tuple[Array, ...], Array]:
+    if max(finite.shape) > _MOST_CELLS:
+        finite = finite._as_float().discretize(_PIXELS // 2)
+    area = np.outer(*map(np.diff, finite._float_grid))
+    masses = finite._as_float().mass
+    return finite._float_grid, np.divide(masses, area, out=np.zeros_like(area), where=area > 0)
+
+
+def _darkest(grid: tuple[Array, ...], density: Array) -> float:
+    """Return the density that 1% of the filled area exceeds: a pole must not bleach the rest."""
+    filled = np.outer(*map(np.diff, grid)) * (density > 0)
+    if not filled.any():
+        return 2.0
+    return max(float(np.quantile(density, 0.99, weights=filled, method="inverted_cdf")), 2.0)
+
+
+def _write_entries(ax: Axes, finite: Subcopula, darkness: Array) -> None:
+    """Write counts, or the entries of a bistochastic matrix, in the cells that have room."""
+    is_matrix = isinstance(finite, DiscreteCopula) and finite.counts is None
+    entries = finite.mass * (finite.shape[0] if is_matrix else 1)
+    u, v = finite._float_grid
+    for (i, j), entry in np.ndenumerate(entries if finite.counts is None else finite.counts):
+        text = f"{entry:.{2 if entry < 10 else 0}f}" if isinstance(entry, float) else str(entry)
+        if entry and u[i + 1] - u[i] > 0.025 * len(text) and v[j + 1] - v[j] > 0.045:
+            colour = "white" if darkness[i, j] > 0.55 else "black"
+            centre = (u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2
+            ax.text(*centre, text, ha="center", va="center", color=colour, fontsize="small")
+
+
+def draw_mass(
+    ax: Axes, subject: Copula | Subcopula, *, scale: bool = False, top: float | None = None
+) -> float:
+    """Draw the mass on given Axes, and return the density that has the darkest shade."""
+    from matplotlib.collections import LineCollection
+
+    finite = subject if isinstance(subject, Subcopula) else subject._as_checkerboard()
+    if finite is not None:
+        grid, density = _cell_density(finite)
+    elif isinstance(subject, Copula):
+        grid, density = (uniform_grid(_PIXELS),) * 2, _smooth_density(subject)
+        if not subject.has_density:
+            segments, weights = singular_lines(subject)
+            widths = 0.6 + 1.8 * weights
+            ax.add_collection(
+                LineCollection(list(segments), colors=VERMILION, lw=widths, capstyle="round")
+            )
+    top = top or _darkest(grid, density)
+    small = density.size <= 400
+    edges: dict[str, Any] = {"edgecolors": "#cccccc", "lw": 0.5} if small else {"rasterized": True}
+    shades = ax.pcolormesh(*grid, density.T, cmap=SHADES, vmin=0, vmax=top, zorder=0, **edges)
+    unit_square(ax, subject)
+    if isinstance(subject, Subcopula) and density.shape == subject.shape and small:
+        _write_entries(ax, subject, density / top)
+    if scale and density.max() > 1e-3:
+        colour_bar(ax, shades, "density (independence = 1)", clipped=density.max() > top)
+    return top
+
+
+def mass(subject: Copula | Subcopula, *, ax: Axes | None = None) -> Axes:
+    """Draw where a finite object or a copula puts its mass.
+
+    Cells are drawn to scale and shaded by mass per area. A small finite object shows its counts,
+    its bistochastic matrix or its masses. Singular mass is drawn as lines, thicker where heavier.
+
+    Examples
+    --------
+    >>> from discop import plot
+    >>> ax = plot.mass(dc.MarshallOlkin(0.3, 0.7))
+    """
+    subject = bivariate(subject, "subject")
+    axes: Axes = one_axes(ax)
+    draw_mass(axes, subject, scale=True)
+    return axes

@@ -1,0 +1,95 @@
+import subprocess
+import sys
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from pytest import approx
+
+import discop as dc
+from discop import plot
+from discop.lp import C, blomqvist, rho
+
+TABLE = dc.Subcopula.from_table([[3, 1], [0, 0], [1, 5]], [("$a", "empty", "$\\bad{$"), ("x", "y")])
+D = dc.DiscreteCopula([[0.75, 0.25], [0.25, 0.75]])
+CLASH = [C(0.5, 0.5) == 0.45, C(0.6, 0.6) <= 0.4]
+PICTURES = {
+    "mass": (TABLE,),
+    "cdf": (TABLE,),
+    "sample": (TABLE, 50),
+    "ranks": ([[1, 10], [2, 400], [30, 20]],),
+    "sections": (dc.Gumbel(2),),
+    "birkhoff": (D,),
+    "star": (D, D),
+    "envelope": (dc.FrechetClass(CLASH[:1]), 4),
+    "verdict": (dc.FrechetClass(CLASH),),
+    "convergence": (dc.FGM(1), 2),
+    "region": (C(0.3, 0.3), C(0.6, 0.6)),
+    "polytope": (),
+}
+
+
+@pytest.fixture
+def ax():
+    return Figure(figsize=(4, 4), dpi=40).subplots()
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_picture_draws_on_the_given_axes_alone(name, ax):
+    open_figures = pyplot.get_fignums()
+    assert getattr(plot, name)(*PICTURES[name], ax=ax) is ax
+    assert any(x.has_data() for x in [ax, *ax.child_axes])
+    assert pyplot.get_fignums() == open_figures
+    ax.figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"polytope"}))
+def test_each_picture_refuses_what_it_cannot_draw(name, ax):
+    with pytest.raises(dc.DiscopError):
+        getattr(plot, name)("text", *PICTURES[name][1:], ax=ax)
+
+
+def test_cells_are_to_scale_and_carry_their_labels(ax):
+    mesh = plot.mass(TABLE, ax=ax).collections[0]
+    assert mesh.get_coordinates()[0, :, 0].tolist() == approx([0, 0.4, 0.4, 1])
+    assert mesh.get_array()[1, 0] == approx(0.1 / (0.4 * 0.6))
+    assert ax.get_xticks() == approx([0.2, 0.7])
+    assert [x.get_text() for x in ax.get_xticklabels()] == [r"\$a", r"\$\bad{\$"]
+
+
+def test_singular_mass_is_drawn_on_its_curve(ax):
+    lines = plot.mass(dc.MarshallOlkin(0.3, 0.7), ax=ax).collections[0]
+    u, v = np.mean(lines.get_segments(), axis=1).T
+    assert len(u) > 400 and u**0.3 == approx(v**0.7, abs=1e-6)
+
+
+def test_the_band_is_that_of_the_known_bounds(ax):
+    plot.envelope(dc.FrechetClass([C(0.5, 0.5) == 0.3]), 4, ax=ax)
+    assert ax.lines[0].get_ydata() == approx([0, 0, 0.3, 0.5, 1])
+    assert ax.lines[1].get_ydata() == approx([0, 0.25, 0.3, 0.75, 1])
+
+
+def test_the_region_of_beta_and_rho_is_the_known_one(ax):
+    beta, spearman = plot.region(blomqvist, rho, directions=4, ax=ax).lines[0].get_data()
+    to_upper, to_lower = (
+        1 - 3 * (1 - beta) ** 3 / 16 - spearman,
+        spearman + 1 - 3 * (1 + beta) ** 3 / 16,
+    )
+    assert np.minimum(to_upper, to_lower) == approx(0, abs=5e-3)
+
+
+def test_panels_go_on_one_axes_each():
+    given = Figure().subplots(1, 3)
+    assert plot.birkhoff(D, ax=given) is given
+    assert [x.get_title() for x in given] == ["D", "= 0.75 times", "+ 0.25 times"]
+    with pytest.raises(dc.DiscopError, match="3 panels"):
+        plot.star(D, D, ax=given[:2])
+    assert isinstance(plot.cdf(D, kind="surface"), mpl.axes.Axes)
+
+
+def test_without_matplotlib_the_error_says_what_to_install():
+    code = "import sys; sys.modules['matplotlib'] = None; import discop.plot as p; p.polytope()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "pip install matplotlib" in done.stderr.splitlines()[-1]
