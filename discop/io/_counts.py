@@ -19,6 +19,7 @@ from discop.io._sheet import fold, is_total
 from discop.io._source import option
 
 OBSERVATIONS = "For one row per observation use read_data (--data)."
+_SUMMARIES = {"mean", "%", "percent"}
 _MAYBE_TOTAL = {"all", "overall", "n", "count", "margin", "both", "ensemble", "alle"}
 
 
@@ -84,7 +85,7 @@ def without_totals(
     if totals is False or len(values) < 2:
         return everything
     names = labels or [""] * len(values)
-    named = [i for i in everything if is_total(names[i])]
+    named = [i for i in everything if is_total(names[i]) or fold(names[i]) in _SUMMARIES]
     row = named[-1] if named else everything[-1]
     kept = [i for i in everything if i != row and i not in named] or everything[:1]
     with np.errstate(all="ignore"):

@@ -257,7 +257,7 @@ def _read_cells(sheet: Sheet, request: Request) -> Observations:
 def _floats(column: Column, decimal: str) -> Array:
     numbers = plain_numbers(column, decimal)
     values = np.array(numbers, dtype=float)
-    for row in np.flatnonzero(np.isinf(values)):
+    for row in np.flatnonzero(np.isinf(values)).tolist():
         if "inf" not in numbers[row]:
             raise DiscopError(f"{column.at(row)} is too large for a float.")
     return values

@@ -16,7 +16,7 @@ from discop.io._source import option
 _GRADE = re.compile(
     r"(very )?(low|high)(er|est)?|mid|middle|medium|small|large|poor|fair|good|bad|best|worst"
     r"|yes|no|none|some|mild|moderate|severe|never|always|often|(strongly )?(dis)?agree"
-    r"|first|second|third|young|old|(fe)?male|(wo)?men"
+    r"|excellent|first|second|third|young|old|(fe)?male|(wo)?men"
 )
 
 
@@ -45,6 +45,21 @@ def _is_year(cell: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d", cell))
 
 
+def _are_alike(first: str, second: str) -> bool:
+    """Tell whether two names look like neighbours among the categories of one variable."""
+    first, second = fold(first), fold(second)
+    if len(first) == 1 == len(second):
+        return abs(ord(first) - ord(second)) == 1
+    graded = bool(_GRADE.fullmatch(first) and _GRADE.fullmatch(second))
+    numbered = all(any(map(str.isdigit, name)) for name in (first, second))
+    return graded or numbered or first[:3] == second[:3]
+
+
+def _cannot_be_counts(edge: Sequence[str], inside: Sequence[str]) -> bool:
+    truths = all(cell.lower() in ("true", "false") for cell in edge)
+    return truths or (all("%" in cell for cell in edge) and "%" not in "".join(inside))
+
+
 def _are_labels(
     corner: str | None, edge: Sequence[str], across: Sequence[str], inside: Sequence[str]
 ) -> bool | None:
@@ -60,23 +75,24 @@ def _are_labels(
         if not numbers or _is_numbering(numbers) or (len(numbers) == 1 and len(edge) > 2):
             return True
         return True if all(map(is_category, edge)) and _may_be_labels(numbers) else None
-    if corner == "":
+    if corner == "" or (edge and _cannot_be_counts(edge, inside)):
         return True
-    if not _may_be_labels(numbers):
-        return False
+    numbering = _is_numbering(numbers)
     if corner is None:
-        if not _is_numbering(numbers):
+        if not numbering:
             return False
         typical = statistics.median(rough_values(inside) or [0])
         stands_out = len(numbers) > 3 or typical > (9 if len(numbers) == 3 else 20)
         return None if stands_out or _is_year(numbers[0]) else False
-    like_the_labels = any(
-        fold(corner)[:3] == fold(name)[:3] or (is_category(corner) and is_category(name))
-        for name in across[:1]
+    if not across or _are_alike(corner, across[0]):
+        return None if numbering and len(corner) == 1 and len(numbers) > 2 else False
+    # Beside categories, a name that is none is likely to be that of a variable.
+    odd_one_out = (
+        len(across) > 1 and all(map(is_category, across)) and not _GRADE.match(fold(corner))
     )
-    if like_the_labels:
-        return None if _is_numbering(numbers) and len(corner) == 1 and len(numbers) > 2 else False
-    return True if _is_numbering(numbers) and len(numbers) > 2 else None
+    if numbering and (len(numbers) > 2 or odd_one_out):
+        return True
+    return None if _may_be_labels(numbers) or (odd_one_out and not is_category(corner)) else False
 
 
 def _undecided(place: str, cells: Sequence[str], name: str) -> DiscopError:
@@ -100,10 +116,11 @@ def has_header(sheet: Sheet, row_labels: bool | None) -> bool:
     if numeric[0] is not columns[0] or row_labels:
         edge = [column.cells[0] for column in numeric if column is not columns[0]]
         answer = _are_labels(first[0], edge, side, inside)
-    elif not is_number(first[0]) and not any(is_text(c) and not is_total(c) for c in first[1:]):
+    elif (is_text(first[0]) or not first[0]) and not any(
+        is_text(cell) and not is_total(cell) for cell in first[1:]
+    ):
         # A name, or nothing, in the corner of a table that is otherwise all numbers.
-        counts_like = not _may_be_labels(first[1:]) and not _may_be_labels(side)
-        answer = None if counts_like and len(first) > 2 else True
+        answer = True if _may_be_labels(first[1:]) or _may_be_labels(side) else None
     elif is_number(first[0]) and _is_numbering(first[1:]) and _is_numbering(side):
         answer = None
     else:
@@ -140,8 +157,9 @@ def label_column(columns: Sequence[Column], row_labels: bool | None, header: boo
     answer = _are_labels(first.name if header else None, first.cells, names, inside)
     if header and is_number(first.name) and _is_numbering(names) and _is_numbering(first.cells):
         answer = None
-    elif answer is None and len(columns) == 2 and not any(map(is_text, first.cells)):
-        answer = False
+    elif answer is None and len(columns) == 2:
+        counts_like = not any(map(is_text, first.cells)) and not _is_numbering(first.cells)
+        answer = False if counts_like else None
     if answer is None:
         raise _undecided(f"the first column, from line {first.lines[0]}", first.cells, "row_labels")
     return first if answer else None

@@ -192,7 +192,7 @@ def plain_numbers(column: Column, decimal: str) -> Sequence[str]:
             )
         else:
             advice = "Correct the cell"
-            if row < 3:
+            if row == 0:
                 skip = option("skip_rows", column.lines[row] - 1)
                 advice += f"; if the column names are on this line, pass {skip}"
             raise DiscopError(f"{column.at(row)} is not a number. {advice}.")

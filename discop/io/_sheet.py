@@ -23,9 +23,9 @@ SAMPLE = 200
 _UNIT = re.compile(r"|:?-+:?|\(\D.*\)|\[.*\]|%|[$€£]|[kcm]?[gm]|m?s|min|h|°[CF]|USD|EUR")
 _NOTE = re.compile(r"[#*`]|[^\W\d][^:]*:|\S+ \S+ \S+ ")
 _TOTAL = re.compile(
-    r"((grand|row|column|col|sub)[ _]?)?(totals?|sums?)( général| general)?|totale|totaal|totalt"
+    r"((grand|row|column|col|sub)[ _]?)?(totals?|sums?)( général| general| ?\(.*\))?"
+    r"|totale|totaal|totalt|σ|合计|总计|合計|総計|計|합계"  # noqa: RUF001
     r"|summe|summa|suma|somme|soma|gesamt(summe|ergebnis)?|insgesamt|razem|итого|всего"
-    r"|合计|总计|合計|総計|計|합계|σ"  # noqa: RUF001
 )
 
 
@@ -82,13 +82,12 @@ class Sheet:
         if not rows:
             raise DiscopError("the file is empty.")
         used = _used_positions(rows)
+        delimiter = source.delimiter if isinstance(source, Text) else ""
         if len(used) > 1:
-            rows = _without_notes(_without_titles(rows, used))
+            rows = _without_notes(_without_titles(rows, used, delimiter))
         else:
             rows = _single_column(rows)
-        if isinstance(source, Text):
-            return cls(_squared(rows, source.delimiter), source.delimiter)
-        return cls(rows, "")
+        return cls(_squared(rows, delimiter) if delimiter else rows, delimiter)
 
     def columns(self, *, header: bool) -> list[Column]:
         """Return the columns that hold a name or a value."""
@@ -115,7 +114,7 @@ def _used_positions(rows: Sequence[Row]) -> list[int]:
     return sorted(j for j, count in tally.items() if 2 * count > len(wide))
 
 
-def _without_titles(rows: list[Row], used: list[int]) -> list[Row]:
+def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Row]:
     def fills(i: int) -> bool:
         cells = rows[i][1]
         # The corner may be empty; R leaves it out altogether.
@@ -134,7 +133,10 @@ def _without_titles(rows: list[Row], used: list[int]) -> list[Row]:
     )
     for i, (_, cells) in enumerate(rows[:start]):
         has_values = any(cell and not is_text(cell) for cell in cells)
-        if has_values and not names_follow and not cells[0].startswith("#"):
+        # One word right above two columns may be the name of one column with decimal commas.
+        is_name = len(used) == 2 and cells[0].isidentifier() and len(cells) == 1
+        is_name = is_name and delimiter == "," and rows[i][0] + 1 == rows[start][0]
+        if (has_values or is_name) and not names_follow and not cells[0].startswith("#"):
             return rows[i:]
     return rows[start:]
 

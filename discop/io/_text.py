@@ -120,10 +120,13 @@ def _guess_delimiter(text: str) -> str:
         if split and (len(split) > 1 or len(rows) <= 2):
             numbers = sum(is_number(cell) for cells in split for cell in cells)
             scores[delimiter] = (numbers, len(split))
-    if scores:
-        return max(scores, key=scores.__getitem__)
-    spaced = sum(sum(map(is_number, line.split())) > 1 for line in lines)
-    return " " if spaced else ","
+    words = [line.split() for line in lines if "\t" not in line and not re.search("[,;|] ", line)]
+    spaced = [cells for cells in words if sum(map(is_number, cells)) > 1]
+    widths = set(map(len, spaced))
+    if spaced and (not scores or len(widths) == 1):
+        numbers = sum(is_number(cell) for cells in spaced for cell in cells)
+        scores[" "] = (numbers, sum(len(cells) in widths for cells in words))
+    return max(scores, key=scores.__getitem__, default=",")
 
 
 class Text:

@@ -138,6 +138,12 @@ def test_labels_are_told_from_counts(read, text):
     assert read(text).counts.tolist() == COUNTS
 
 
+@pytest.mark.parametrize("side", [("0", "1"), ("True", "False"), ("10%", "20%"), ("2019", "2020")])
+def test_two_row_labels_that_look_like_numbers_are_no_counts(read, side):
+    table = read(f"x,no,yes\n{side[0]},40,10\n{side[1]},15,30\n")
+    assert table.counts.tolist() == [[40, 10], [15, 30]]
+
+
 @pytest.mark.parametrize(
     "counts",
     [
@@ -200,6 +206,9 @@ def test_a_doubt_names_the_option_that_settles_it(read, content, message, option
 REFUSED = [
     ("", "empty"),
     (HEADER, "nothing below"),
+    ("nan,1\n2,3\n", "'nan'"),
+    ("dose,no,yes\n5,40,10\n2,10,40\n3,3,3\n", "labels or counts"),
+    (CLEAN + "Mean,624,713,776\n", "line 5 is called 'Mean'"),
     ("0,0\n0,0\n", "every count is 0"),
     (CLEAN.replace("266", "-266"), "line 2, column 'moyen': '-266'"),
     (CLEAN.replace("266", "about 266"), "line 2, column 'moyen': 'about 266'"),
