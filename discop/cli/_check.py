@@ -1,0 +1,76 @@
+"""`discop check`: whether there is a copula, and how far a quantity can go."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from discop.cli._input import read_subject, refuse_options
+from discop.cli._report import Report, check_figure, decimals, save_figure
+from discop.cli._statements import parse_quantity, parse_statements
+from discop.errors import DiscopError, UndecidedError
+from discop.lp import CheckerboardClass, FrechetClass, Quantity, extends
+
+EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
+
+
+def _class(arguments: argparse.Namespace) -> FrechetClass | CheckerboardClass:
+    statements = [each for text in arguments.statements for each in parse_statements(text)]
+    if arguments.table is None:
+        refuse_options(arguments, "needs --table FILE")
+    else:
+        statements.insert(0, extends(read_subject(arguments, pair=False).table))
+    if arguments.n is None:
+        return FrechetClass(statements, arguments.dim, time_limit=arguments.time_limit)
+    return CheckerboardClass(
+        statements, arguments.n, arguments.dim, time_limit=arguments.time_limit
+    )
+
+
+def _range(
+    members: FrechetClass | CheckerboardClass, quantity: Quantity, tol: float
+) -> tuple[str, dict[str, Any]]:
+    bounds = members.bounds(quantity, tol=tol)
+    lower, upper, gap = float(bounds.lower), float(bounds.upper), float(bounds.gap)
+    attained = "are attained" if gap < 5e-7 else f"are attained to within {gap:.2g}"
+    text = f"{quantity} lies in [{decimals(lower)}, {decimals(upper)}]; both ends {attained}."
+    return text, {"bounds": [lower, upper], "gap": gap, "converged": bool(bounds.converged)}
+
+
+def check(arguments: argparse.Namespace) -> Report:
+    """Decide the statements, and bound the quantity if one is asked for."""
+    if not (arguments.statements or arguments.table or arguments.bounds):
+        raise DiscopError(
+            'give a statement, as in: discop check "C(0.5, 0.5) == 0.4" "rho >= 0.9".'
+        )
+    if len(arguments.bounds or ()) > 1:
+        raise DiscopError("--bounds takes one quantity; run the command once for each.")
+    quantity = parse_quantity(arguments.bounds[0]) if arguments.bounds else None
+    check_figure(arguments.plot)
+    members = _class(arguments)
+    verdict = members.check()
+    lines = [str(verdict)]
+    infeasible = verdict.status == "infeasible"
+    record = {
+        "status": verdict.status,
+        "conflict": [str(statement) for statement in verdict.conflict] if infeasible else None,
+        "bounds": None,
+        "gap": None,
+        "converged": None,
+        "n": arguments.n,
+        "explanation": str(verdict),
+    }
+    exit_code = EXIT_CODES[verdict.status]
+    if quantity is not None and verdict.status == "feasible":
+        try:
+            text, found = _range(members, quantity, arguments.tol)
+        except UndecidedError as error:
+            text, found = f"The range of {quantity} was not found: {error}", {}
+            exit_code = EXIT_CODES["undecided"]
+        lines += ["", text]
+        record |= found
+    if arguments.plot:
+        from discop import plot
+
+        save_figure(arguments.plot, lambda ax: plot.verdict(verdict, ax=ax))
+    return Report("\n".join(lines), record, exit_code)

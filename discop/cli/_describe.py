@@ -1,0 +1,183 @@
+"""`discop describe`: what a table says about dependence."""
+
+from __future__ import annotations
+
+import argparse
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.display import Table, cell_text
+from discop.cli._grid import GridExtension, drawing, grid_extension
+from discop.cli._input import Subject, read_subject, refuse_options
+from discop.cli._report import Report, check_figure, decimals, save_figure
+from discop.extensions import Checkerboard, extension_bounds
+from discop.finite import Subcopula
+
+_WIDTH = 79
+_MOST_SHOWN = 12
+_ZERO = 1e-12
+_NAMES = {"tau": "Kendall's tau", "rho": "Spearman's rho"}
+
+
+def _vision() -> Subject:
+    """Return the table of Stuart (1953), Biometrika 40, 105-110."""
+    counts = [[1520, 266, 124, 66], [234, 1512, 432, 78], [117, 362, 1772, 205], [36, 82, 179, 492]]
+    grades = ("best", "second", "third", "worst")
+    return Subject(
+        Subcopula.from_table(counts, labels=(grades, grades)),
+        "Built-in table: unaided distance vision of women (Stuart, Biometrika 40, 1953)",
+        ["right eye", "left eye"],
+        int(np.sum(counts)),
+    )
+
+
+def _record(subject: Subject, extension: GridExtension) -> dict[str, Any]:
+    table = subject.table
+    varies = all(np.count_nonzero(widths) > 1 for widths in table._widths)
+    board = Checkerboard(table)
+    bounds = {name: extension_bounds(table, name) for name in _NAMES}
+    return {
+        "observations": subject.total,
+        "omitted": subject.omitted,
+        "shape": list(table.shape),
+        "kendall_tau_b": float(table.kendall_tau_b()) if varies else None,
+        "spearman_rho_midrank": float(table.spearman_rho_midrank()) if varies else None,
+        "checkerboard": {"tau": float(board.kendall_tau()), "rho": float(board.spearman_rho())},
+        "bounds": {name: [float(x.lower), float(x.upper)] for name, x in bounds.items()},
+        "grid_extension": {"n": extension.n, "rho": extension.rho, "status": extension.status},
+    }
+
+
+def _paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
+
+
+def _short(label: object) -> str:
+    text = cell_text(label)
+    return text if len(text) <= 22 else text[:19] + "..."
+
+
+def _heading(subject: Subject, raw: bool) -> str:
+    rows, columns = subject.table.shape
+    first, second = map(cell_text, subject.names)
+    if isinstance(subject.total, int) and 1 < subject.total < 10**18:
+        size = f"{subject.total:,} observations"
+    else:
+        size = "1 observation" if raw else f"A total of {subject.total:.6g}"
+    if raw:
+        size += f" of {first} and {second}, with {rows:,} and {columns:,} distinct values"
+    else:
+        size += f" in a {rows:,} x {columns:,} table"
+        if first:
+            size += f": {first} (rows) by {second} (columns)" if second else f"; rows are {first}"
+    if subject.omitted:
+        size += f". Rows left out for a missing value: {subject.omitted:,}"
+    return f"{cell_text(subject.title)}\n{_paragraph(size + '.')}"
+
+
+def _counts(table: Subcopula) -> str:
+    """Return the table as it was read, so that the reader sees the order of its categories."""
+    sides = [[*map(_short, side)] for side in table.labels or map(range, table.shape)]
+    if max(table.shape) <= _MOST_SHOWN:
+        counts = np.asarray(table.counts).tolist()
+        rows = [[name, *row] for name, row in zip(sides[0], counts, strict=True)]
+        text = Table("", rows, ["", *sides[1]]).text()
+        if max(map(len, text.splitlines())) <= 100:
+            return text
+    ends = [side if len(side) <= _MOST_SHOWN else [*side[:3], "...", side[-1]] for side in sides]
+    return "\n".join(
+        _paragraph(f"{name}, in order: {', '.join(side)}", "  ")
+        for name, side in zip(["Rows", "Columns"], ends, strict=True)
+    )
+
+
+def _sample_statistics(record: dict[str, Any]) -> str:
+    rows = [
+        ["Kendall's tau-b", decimals(record["kendall_tau_b"])],
+        ["Spearman's rho of mid-ranks", decimals(record["spearman_rho_midrank"])],
+    ]
+    constant = record["kendall_tau_b"] is None
+    notes = ["  A variable takes only one value, so there is nothing to rank."] if constant else []
+    return Table("Rank correlation", rows, notes=notes).text()
+
+
+def _copulas(record: dict[str, Any]) -> str:
+    rows = []
+    for key, name in _NAMES.items():
+        lower, upper = record["bounds"][key]
+        rows.append([name, *map(decimals, (lower, record["checkerboard"][key], upper))])
+    ranges = record["bounds"].items()
+    unsigned = [key for key, (lower, upper) in ranges if lower < _ZERO and upper > -_ZERO]
+    if unsigned:
+        sign = f"The counts do not settle the sign of {' or '.join(unsigned)}."
+    else:
+        word = "positive" if record["bounds"]["rho"][0] > 0 else "negative"
+        sign = f"Every one of them has {word} tau and rho."
+    note = (
+        f"Ties hide the order inside each cell, so many copulas fit these counts. {sign} "
+        "The checkerboard spreads each cell's mass evenly. The ranges are sharp; they are not "
+        "confidence intervals."
+    )
+    header = ["", "least", "checkerboard", "greatest"]
+    return Table("All copulas that fit exactly", rows, header, [_paragraph(note, "  ")]).text()
+
+
+def _finer_grid(subject: Subject) -> str:
+    """Return advice from the least n whose grid holds all of the table's knots."""
+    counts = subject.table._cell_counts
+    if counts is None or counts.dtype.kind != "i" or subject.total > 10**12:
+        return "A finer grid may have one."
+    margins = np.rint(np.concatenate(subject.table._widths) * subject.total).astype(np.int64)
+    return f"A finer grid may have one, and I_{subject.total // np.gcd.reduce(margins)} does."
+
+
+def _extension(extension: GridExtension, subject: Subject) -> str:
+    n = extension.n
+    title = f"Extension to the grid I_{n}, by linear programming"
+    if extension.status == "undecided":
+        return f"{title}\n  Undecided: {extension.reason}."
+    if extension.rho is None:
+        text = (
+            f"There is none: no {n} x {n} bistochastic matrix has a checkerboard with exactly "
+            f"these counts. {_finer_grid(subject)}"
+        )
+        return f"{title}\n{_paragraph(text, '  ')}"
+    lower, upper = map(decimals, extension.rho)
+    lines = [
+        title,
+        f"  Some {n} x {n} bistochastic matrices have checkerboards with these counts.",
+        f"  Their rho lies in [{lower}, {upper}].",
+    ]
+    if extension.masses:
+        lines += ["  The two extremes, laid out like the table, in tenths (. is 0 and # is 1):", ""]
+        lines += drawing(extension.masses, ["least rho", "greatest rho"])
+    return "\n".join(lines)
+
+
+def describe(arguments: argparse.Namespace) -> Report:
+    """Measure a table's dependence, and how much of it the table leaves open."""
+    check_figure(arguments.plot)
+    if arguments.table is None:
+        refuse_options(arguments, "needs a file")
+        subject = _vision()
+    else:
+        subject = read_subject(arguments, pair=True)
+    extension = grid_extension(subject.table, arguments.n, arguments.time_limit)
+    record = _record(subject, extension)
+    heading = _heading(subject, arguments.data)
+    if not arguments.data:
+        heading += "\n" + _counts(subject.table)
+    parts = [heading, _sample_statistics(record), _copulas(record), _extension(extension, subject)]
+    if arguments.plot:
+        from discop import plot
+
+        def draw(ax: Any) -> None:
+            plot.mass(subject.table, ax=ax)
+            for name, set_label in zip(subject.names, (ax.set_xlabel, ax.set_ylabel), strict=True):
+                if name:
+                    set_label(_short(name), parse_math=False)
+
+        save_figure(arguments.plot, draw)
+    return Report("\n\n".join(parts), record)

@@ -1,0 +1,87 @@
+"""Running a command, and ending it with the right exit code."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from discop._numeric.display import cell_text
+from discop._numeric.limits import get_limits, set_limits
+from discop.cli._arguments import parse_arguments
+from discop.cli._check import check
+from discop.cli._describe import describe
+from discop.errors import ConvergenceWarning, DiscopError
+
+BAD_INPUT = 2
+# Python's own code for an uncaught error is 1, which here would claim "infeasible".
+FAULT = 70
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+
+def _complain(message: object) -> None:
+    print(f"discop: {cell_text(message)}", file=sys.stderr)
+
+
+def _run(argv: Sequence[str]) -> int:
+    arguments = parse_arguments(argv)
+    set_limits(**dict(arguments.limit))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        report = {"describe": describe, "check": check}[arguments.command](arguments)
+    print(json.dumps(report.record, indent=2, allow_nan=False) if arguments.json else report.text)
+    sys.stdout.flush()
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _complain(f"warning: {message}")
+    return report.exit_code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `discop` command and return its exit code.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments after the program's name; by default those of the process.
+
+    Examples
+    --------
+    >>> from discop.cli import main
+    >>> main(["check", "C(1/2, 1/2) == 0.4", "--json"])
+    {
+      "status": "feasible",
+      ...
+    }
+    0
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+    limits = get_limits()
+    try:
+        return _run(sys.argv[1:] if argv is None else argv)
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except (DiscopError, OSError) as error:
+        _complain(error)
+        return BAD_INPUT
+    except MemoryError:
+        _complain("out of memory. Try a smaller file or a smaller --n.")
+        return BAD_INPUT
+    except Exception:
+        traceback.print_exc()
+        _complain("this is a fault in discop, not in your input. Please report it.")
+        return FAULT
+    finally:
+        set_limits(**asdict(limits))

@@ -1,0 +1,51 @@
+"""What a command hands back, and the figure that it may save."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from discop._numeric.inputs import show
+from discop.errors import DiscopError
+from discop.io._source import naming
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
+
+
+@dataclass(frozen=True)
+class Report:
+    """One result, for a person and for a program."""
+
+    text: str
+    record: dict[str, Any]
+    exit_code: int = 0
+
+
+def decimals(value: float | None) -> str:
+    """Return a correlation or a probability to six places."""
+    return "undefined" if value is None else f"{round(value, 6) + 0.0:.6f}"
+
+
+def check_figure(path: str | None) -> None:
+    """Refuse, before any long work, a figure that could not be saved."""
+    if path is None:
+        return
+    if Path(path).suffix.lower() not in _PICTURES:
+        raise DiscopError(f"--plot needs a name that ends in .png, .svg or .pdf, not {show(path)}.")
+    if not Path(path).parent.is_dir():
+        raise DiscopError(f"--plot: there is no folder {Path(path).parent}.")
+    from discop.plot._canvas import require_matplotlib
+
+    require_matplotlib()
+
+
+def save_figure(path: str, draw: Callable[[Any], object]) -> None:
+    """Save what `draw` puts on a pair of axes; no window is opened."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 5.6), layout="constrained")
+    draw(figure.subplots())
+    with naming(path):
+        figure.savefig(path, dpi=150)
