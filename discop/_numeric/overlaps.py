@@ -29,7 +29,7 @@ def running_sums(widths: Array) -> Array:
     if is_exact(widths):
         return np.cumsum(np.concatenate([widths[:1] * 0, widths]))
     sums = np.cumsum(np.concatenate([[0], widths]), dtype=np.longdouble)
-    knots = np.minimum(sums.astype(float), 1)
+    knots: Array = np.minimum(sums.astype(float), 1)
     knots[sums == sums[-1]] = 1
     return knots
 

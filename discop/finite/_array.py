@@ -16,7 +16,7 @@ from discop._numeric.types import Array
 from discop.finite._cdf import accumulate, edge
 from discop.finite._cells import Cells, Store, apply, entries, merge, slice_sums, to_cells, to_dense
 from discop.finite._dominance import prefix_sums
-from discop.finite._tables import Labels, is_whole, plain_counts, shares
+from discop.finite._tables import Labels, as_tuple, is_whole, plain_counts, shares
 
 
 def read_exactly(values: Array) -> Array:
@@ -70,12 +70,8 @@ class MassArray(Immutable):
         exact: bool = False,
     ) -> Self:
         """Return a sparse table, unchecked; repeated cells add up, and counts may be weights."""
-        if labels is not None:
-            labels = tuple(
-                tuple(x.tolist() if isinstance(x, np.ndarray) and x.dtype.kind != "M" else x)
-                for x in labels
-            )
-        return cls._from_counts(merge(indices, plain_counts(counts), shape), labels, exact)
+        names = None if labels is None else tuple(as_tuple(x) or () for x in labels)
+        return cls._from_counts(merge(indices, plain_counts(counts), shape), names, exact)
 
     @property
     def shape(self) -> tuple[int, ...]:

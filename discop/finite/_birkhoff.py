@@ -23,7 +23,9 @@ from discop.finite._cells import Cells
 
 #: Entries of a matrix of floats below this are rounding.
 _DUST = 1e-14
-_THRESHOLD_RATIO = 8
+_THRESHOLD_RATIO = 4
+#: The first terms aim at the best weight, so that a short mixture comes back short.
+_CAREFUL_TERMS = 16
 #: With more broken rows than this, compiled code finds a new matching faster than we repair one.
 _MOST_REPAIRS = 200
 _WHAT = "this Birkhoff decomposition"
@@ -102,25 +104,33 @@ class _Matching:
         return True
 
 
+def _best_weight(cells: Cells, left: Array) -> Any:
+    """Return the least of the rows' and columns' largest entries, which no weight can exceed."""
+    largest = np.zeros((2, cells.shape[0]), dtype=left.dtype)
+    for axis in (0, 1):
+        np.maximum.at(largest[axis], cells.indices[:, axis], left)
+    return largest.min() - (_DUST if left.dtype == float else 0)
+
+
 def decompose(cells: Cells) -> list[tuple[Scalar, Array]]:
     """Return the weights and permutations of a mass array on I_n, the heaviest first."""
     n, exact = cells.shape[0], is_exact(cells.masses)
     check_size(n * int(np.bincount(cells.indices[:, 0]).max()), "values", _WHAT)
     total: Any
+    floor: float
     if exact:
         left, denominator = common_denominator(cells.masses)
-        total, floor = denominator // n, 1.0
+        total, floor = denominator // n, 1
         left = left.astype(np.int64) if total < 2**62 else left
     else:
         left, total, floor = cells.masses / (1 / n), 1.0, _DUST
-    terms = []
-    threshold = left.max()
-    while threshold > floor or not terms:
-        threshold = (
-            max(threshold // _THRESHOLD_RATIO, 1)
-            if exact
-            else max(threshold / _THRESHOLD_RATIO, floor)
-        )
+    terms: list[tuple[Any, Array]] = []
+    threshold = 2 * total
+    while threshold > floor and left.max() >= floor:
+        best = _best_weight(cells, left) if len(terms) < _CAREFUL_TERMS else threshold
+        if best >= threshold:
+            best = threshold // _THRESHOLD_RATIO if exact else threshold / _THRESHOLD_RATIO
+        threshold = max(best, floor)
         matching = _Matching(cells, left >= threshold)
         found = matching.find()
         while found:
@@ -131,8 +141,6 @@ def decompose(cells: Cells) -> list[tuple[Scalar, Array]]:
             terms.append((weight, matching.columns[matching.entry]))
             check_size(n * len(terms), "values", _WHAT)
             found = matching.drop((values < threshold).nonzero()[0])
-        if left.max() < floor:
-            break
     terms.sort(key=lambda term: -term[0])
     if exact:
         return [(Fraction(int(weight), total), sigma) for weight, sigma in terms]

@@ -173,7 +173,7 @@ def subtract(first: Store, second: Store) -> Array:
 
 def join(keys: Array, sorted_keys: Array, dim: int, what: str, exact: bool) -> tuple[Array, Array]:
     """Return all pairs of positions (i, j) with keys[i] == sorted_keys[j]."""
-    sizes = np.bincount(sorted_keys, minlength=int(keys.max()) + 1)
+    sizes = np.bincount(sorted_keys, minlength=int(keys.max(initial=0)) + 1)
     repeats = sizes[keys]
     check_sparse(int(repeats.sum()), dim, what, exact=exact)
     left = np.repeat(np.arange(len(keys)), repeats)

@@ -66,7 +66,7 @@ def _dense_shape(n: Any, dim: Any, exact: bool) -> tuple[int, ...]:
     check_cells((n,) * min(dim, _MOST_AXES), what, exact=exact)
     if dim > _MOST_AXES:
         raise DiscopError(f"a dense array has at most {_MOST_AXES} axes, not {show(dim)}.")
-    return (n,) * dim
+    return (int(n),) * int(dim)
 
 
 def sparse_shape(n: Any, dim: Any, exact: bool) -> tuple[int, int]:
@@ -308,4 +308,5 @@ class DiscreteCopula(Subcopula):
 def _from_section(mass: Array) -> DiscreteCopula:
     from discop.finite._permutation import PermutationCopula
 
-    return PermutationCopula._from_store(make_uniform(mass))
+    copula: DiscreteCopula = PermutationCopula._from_store(make_uniform(mass))
+    return copula

@@ -42,7 +42,7 @@ def _with_gap(items: list[Any], length: int, gap: Any = _GAP) -> list[Any]:
 
 def _block(store: Store, rows: Array, columns: Array) -> Array:
     if not isinstance(store, Cells):
-        return store[np.ix_(rows, columns)]
+        return np.asarray(store[np.ix_(rows, columns)])
     i, j = store.indices.T
     kept = np.isin(i, rows) & np.isin(j, columns)
     block = blank((len(rows), len(columns)), store.masses)

@@ -58,7 +58,7 @@ def fit_uniform(weights: Store) -> Store:
 
 def _rescale_dense(weights: Array) -> Array | None:
     """Rescale in turn, touching only the factors; return None if that stalls."""
-    weights = weights / weights.max()
+    weights = np.asarray(weights / weights.max())
     factors, errors = [np.ones(length) for length in weights.shape], [1e300]
     with np.errstate(all="ignore"):
         while not is_stalling(errors):

@@ -22,7 +22,7 @@ _FEW_UNTIED = 1e-3
 def _integers(values: Array) -> Array:
     """Return Python integers in exactly the proportions of these numbers."""
     check_size(values.size, "exact_cells", "a table with almost all its mass in one category")
-    return common_denominator(np.frompyfunc(Fraction, 1, 1)(values))[0]
+    return common_denominator(np.vectorize(Fraction, otypes=[object])(values.astype(object)))[0]
 
 
 def _prepare(weights: Store, name: str, largest_total: int) -> tuple[Store, Array, Array]:

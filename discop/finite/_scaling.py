@@ -26,7 +26,9 @@ _EASY_SPAN = 16.0
 class Sums:
     """Required sums: the cells with `groups[k] == g` must add up to `targets[k][g]` > 0."""
 
-    def __init__(self, groups: Sequence[Array], targets: Sequence[Array]) -> None:
+    def __init__(self, groups: Sequence[Array], targets: Sequence[Array], slack: float = 0) -> None:
+        #: The rounding error of the targets, which no fit can be asked to remove.
+        self.slack = slack
         self.groups = [np.ascontiguousarray(group) for group in groups]
         self.targets = targets
         self.target = np.concatenate(targets)
@@ -38,7 +40,11 @@ class Sums:
 
     def error(self, masses: Array) -> float:
         """Return the largest relative error of a sum."""
-        return float(abs(self.of(masses) / self.target - 1).max())
+        return self.miss(self.of(masses), self.target)
+
+    def miss(self, found: Array, target: Array) -> float:
+        """Return the largest relative error of some of the sums."""
+        return float((np.maximum(abs(found - target) - self.slack, 0) / target).max())
 
     def matrix(self) -> Any:
         """Return the sparse matrix of zeros and ones that takes masses to their sums."""
@@ -58,14 +64,15 @@ def is_stalling(errors: list[float]) -> bool:
 
 def rescale(weights: Array, sums: Sums) -> Array | None:
     """Meet each set of sums in turn; return None if that stalls."""
-    masses, errors = weights / weights.max(), [1e300]
+    masses: Array = weights / weights.max()
+    errors = [1e300]
     with np.errstate(all="ignore"):
         while not is_stalling(errors):
             errors.append(0.0)
             for group, target in zip(sums.groups, sums.targets, strict=True):
-                factors = target / np.bincount(group, masses, minlength=len(target))
-                masses *= factors[group]
-                errors[-1] += abs(factors - 1).max()
+                found = np.bincount(group, masses, minlength=len(target))
+                masses *= (target / found)[group]
+                errors[-1] += sums.miss(found, target)
             if errors[-1] <= ACCURACY:
                 return masses
     return None
@@ -81,7 +88,7 @@ def _sweep(logs: Array, sums: Sums) -> Array:
     return logs
 
 
-def _solve(hessian: Any, gradient: Array, damping: float) -> Array:
+def solve_damped(hessian: Any, gradient: Array, damping: float) -> Array:
     """Solve (H + damping diag(H)) x = gradient; H is singular, since sums share their total."""
     from scipy.sparse import diags_array, eye_array
     from scipy.sparse.linalg import cg, splu
@@ -116,7 +123,9 @@ def _newton(logs: Array, sums: Sums, matrix: Any, accuracy: float) -> Array:
         if error <= accuracy:
             break
         gradient = sums.target - sums.of(masses)
-        step = _solve(matrix.multiply(masses) @ matrix.T, gradient, max(1e-6 * error, 1e-14))
+        step = solve_damped(
+            matrix.multiply(masses) @ matrix.T, gradient, max(1e-6 * min(error, 1), 1e-14)
+        )
         change, slope = matrix.T @ step, gradient @ step
         length = min(1.0, 30 / max(change.max(), 30))
         # The objective falls by length * slope less this curvature, which is free of cancellation.

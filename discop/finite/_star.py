@@ -159,4 +159,4 @@ def _check_digits(copula: DiscreteCopula) -> None:
         masses = copula.cells.masses
         words = max(x.denominator for x in masses).bit_length() // 16
         what = "this power in fractions, whose digits double at each squaring,"
-        check_size(len(masses) * words**2 * _EXACT_COST // 10, "operations", what)
+        check_size(len(masses) * words**2 * _EXACT_COST * 4, "operations", what)

@@ -18,7 +18,13 @@ from discop.errors import DiscopError, NotACopulaError
 from discop.finite import _cdf, _display, _fitting, _ranks
 from discop.finite._array import MassArray
 from discop.finite._cells import Cells, Store, apply, entries, flip, project, subtract
-from discop.finite._reading import read_cells, read_masses, read_numbers, tolerance
+from discop.finite._reading import (
+    check_non_negative,
+    read_cells,
+    read_masses,
+    read_numbers,
+    tolerance,
+)
 from discop.finite._regrid import regrid
 from discop.finite._tables import read_counts, read_labels, shares
 
@@ -311,3 +317,18 @@ def as_finite(value: Any, name: str) -> Subcopula:
             "Subcopula.from_table(counts) or copula.discretize(n)."
         )
     return value
+
+
+def read_law(law: Any, name: str, exact: bool) -> Array:
+    """Return the masses of a finite object, or of an array that sums to 1."""
+    if isinstance(law, Subcopula):
+        return (law._as_exact() if exact else law._as_float()).mass
+    mass = read_numbers(law, name, exact)
+    if not (mass.ndim and mass.size):
+        raise DiscopError(f"{name} must be an array of probabilities, not {show(law)}.")
+    check_non_negative(mass, name)
+    with np.errstate(over="ignore"):
+        total = mass.sum()
+    if abs(total - 1) > tolerance(law, mass):
+        raise DiscopError(f"{name} sums to {show(total)}, not 1. Divide counts by their total.")
+    return np.asarray(mass / total)

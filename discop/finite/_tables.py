@@ -73,10 +73,16 @@ def is_whole(counts: Array) -> bool:
     return isinstance(counts.flat[0], int | np.integer)
 
 
-def _as_tuple(names: Any) -> tuple[Any, ...] | None:
+def as_tuple(names: Any) -> tuple[Any, ...] | None:
+    """Return a list of labels as plain Python values, or None if it is no list."""
     if isinstance(names, str | bytes) or not isinstance(names, Iterable):
         return None
-    return tuple(x.item() if isinstance(x, np.number | np.str_ | np.bool_) else x for x in names)
+    if type(names) is np.ndarray and names.ndim <= 1 and names.dtype.kind in "iufbU":
+        return tuple(names.tolist()) if names.ndim else None
+    # Times would come out of item() as bare integers.
+    return tuple(
+        x.item() if isinstance(x, np.generic) and x.dtype.kind not in "mM" else x for x in names
+    )
 
 
 def read_labels(labels: Any, table: ArrayLike, counts: Array) -> Labels | None:
@@ -86,14 +92,14 @@ def read_labels(labels: Any, table: ArrayLike, counts: Array) -> Labels | None:
             return None
         labels = (table.index, table.columns)
         _refuse_totals(labels, counts)
-    per_axis = _as_tuple(labels)
+    per_axis = as_tuple(labels)
     if per_axis is None or len(per_axis) != counts.ndim:
         raise DiscopError(
             f"labels must hold one list for each of {counts.ndim} axes, not {show(labels)}."
         )
     result = []
     for axis, length in enumerate(counts.shape):
-        names = _as_tuple(per_axis[axis])
+        names = as_tuple(per_axis[axis])
         if names is None or len(names) != length:
             raise DiscopError(
                 f"labels[{axis}] must list {length} labels, not {show(per_axis[axis])}."

@@ -1,0 +1,46 @@
+"""Finite laws: mass arrays of one or more axes."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import common_denominator, is_exact
+from discop._numeric.types import Array
+from discop.finite import Subcopula
+
+
+def holds_fractions(*values: Any) -> bool:
+    """Tell whether any argument is an exact finite object or has a `Fraction` in it."""
+    for value in values:
+        if isinstance(value, Subcopula):
+            if value.exact:
+                return True
+            continue
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            continue
+        if is_exact(array) and any(isinstance(x, Fraction) for x in array.flat):
+            return True
+    return False
+
+
+def as_integers(values: Array) -> tuple[Array, int]:
+    """Return fractions, or the very values of floats, as Python integers over one denominator."""
+    if is_exact(values):
+        return common_denominator(values)
+    mantissas, exponents = np.frexp(values)
+    least = min(int(exponents.min()), 0)
+    whole = np.ldexp(mantissas, 53).astype(np.int64).astype(object)
+    return whole << (exponents - least).astype(object), 2 ** (53 - least)
+
+
+def joint_law(
+    rows: Array, columns: Array, masses: Array, first: tuple[int, ...], second: tuple[int, ...]
+) -> Subcopula:
+    """Return masses on pairs of flat indices as one array, with the axes of both shapes."""
+    indices = np.column_stack([*np.unravel_index(rows, first), *np.unravel_index(columns, second)])
+    return Subcopula._from_cells(indices, masses, first + second)

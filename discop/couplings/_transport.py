@@ -1,0 +1,210 @@
+"""Optimal couplings of two finite laws."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.display import Displayed, Table
+from discop._numeric.exact import is_exact, to_scalar
+from discop._numeric.immutable import Immutable, freeze
+from discop._numeric.inputs import as_array, show, show_point
+from discop._numeric.limits import check_cells, check_size
+from discop._numeric.overlaps import overlaps, running_sums
+from discop._numeric.types import Array, ArrayLike, Scalar
+from discop.couplings._laws import as_integers, holds_fractions, joint_law
+from discop.couplings._simplex import ROUNDING, Tree
+from discop.errors import DiscopError, InfeasibleError
+from discop.finite import Subcopula
+from discop.finite._cells import sum_by
+from discop.finite._reading import read_numbers
+from discop.finite._subcopula import read_law
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Coupling(Displayed, Immutable):
+    """An optimal joint law, with the proof that no other is cheaper.
+
+    Attributes
+    ----------
+    subcopula : Subcopula
+        The joint masses, with the axes of p first and then those of q.
+    cost : float or Fraction
+        The expected cost.
+    potentials : tuple of two arrays
+        f and g with f[i] + g[j] <= cost[i, j]. Every coupling therefore costs at least
+        sum(p f) + sum(q g), and this one costs no more.
+    """
+
+    subcopula: Subcopula
+    cost: Scalar
+    potentials: tuple[Array, Array]
+    _problem: tuple[Array, Array, Array] = field(repr=False)
+
+    def verify(self) -> bool:
+        """Check the margins and the proof without a solver: exactly, or in floats to rounding."""
+        p, q, cost = self._problem
+        (f, g), cells = self.potentials, self.subcopula.cells
+        rows = np.ravel_multi_index(tuple(cells.indices.T[: p.ndim]), p.shape)
+        columns = np.ravel_multi_index(tuple(cells.indices.T[p.ndim :]), q.shape)
+        p, q, f, g = p.ravel(), q.ravel(), f.ravel(), g.ravel()
+        rounding = 0 if is_exact(p) else 1e-11
+        allowed = rounding * (abs(f).max() + abs(g).max())
+        return bool(
+            cells.masses.min() >= 0
+            and abs(sum_by(rows, cells.masses, len(p)) - p).max() <= rounding
+            and abs(sum_by(columns, cells.masses, len(q)) - q).max() <= rounding
+            and (np.add.outer(f, g) - allowed <= cost).all()
+            and abs(cells.masses @ cost[rows, columns] - self.cost) <= allowed
+            and abs(p @ f + q @ g - self.cost) <= allowed
+        )
+
+    def _table(self) -> Table:
+        joint = self.subcopula._table()
+        return Table(f"Optimal coupling with cost {show(self.cost)}", joint.rows, joint.header)
+
+
+def _read_cost(cost: ArrayLike, p: Array, q: Array) -> Array:
+    """Return a new matrix of costs between flat indices; a forbidden pair costs infinity."""
+    floats = as_array(cost, "cost", limit="cells")
+    if floats.shape != p.shape + q.shape:
+        raise DiscopError(
+            f"cost must have shape {p.shape + q.shape}, an entry for each pair of cells of p and "
+            f"q, not {floats.shape}."
+        )
+    forbidden = floats == math.inf
+    given = np.asarray(cost, dtype=object) if is_exact(p) else floats
+    matrix = read_numbers(np.where(forbidden, 0, given), "cost", is_exact(p))
+    if abs(matrix).max() > 1e290:
+        raise DiscopError("cost is too large to add up. Rescale it, or forbid a pair with inf.")
+    matrix[forbidden] = math.inf
+    return matrix.reshape(p.size, q.size)
+
+
+def _optimal_tree(supply: list[int], demand: list[int], cost: Array) -> tuple[Tree, Array]:
+    """Return an optimal basis and its heights; floats go first, and integers finish if need be."""
+    floats = cost.astype(float, copy=False)
+    tree = Tree(supply, demand, floats)
+    heights = tree.optimize(floats)
+    if not is_exact(cost):
+        paid = abs(cost[tree.cells()]) @ (tree.flows() / sum(supply)).astype(float)
+        typical = paid or abs(cost).min(where=cost != 0, initial=math.inf)
+        # A huge cost in the tree can hide the differences between the ordinary ones.
+        if ROUNDING * abs(heights).max() <= 1e-9 * typical:
+            return tree, heights
+        check_size(cost.size, "exact_cells", "a coupling for costs of such different sizes")
+    whole, denominator = as_integers(cost)
+    if abs(whole).max() * 2 * sum(cost.shape) < 2**62:
+        whole = whole.astype(np.int64)
+    heights = tree.optimize(whole).astype(object) * Fraction(1, denominator)
+    return tree, heights.astype(cost.dtype)
+
+
+def solve(p: Array, q: Array, cost: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Return the rows, columns and masses of an optimal plan, and the two potentials.
+
+    The masses p and q are positive vectors, and the costs are finite.
+    """
+    check_size(30 * cost.size * math.isqrt(sum(cost.shape)), "operations", "this coupling")
+    a, b = as_integers(p)[0], as_integers(q)[0]
+    supply, demand = (a * b.sum()).tolist(), (b * a.sum()).tolist()
+    tree, heights = _optimal_tree(supply, demand, cost)
+    rows, columns = tree.cells()
+    if is_exact(p):
+        masses = tree.flows() * Fraction(1, sum(supply))
+        kept = masses > 0
+    else:
+        masses = (tree.flows() / sum(supply)).astype(float)
+        # 0.2 + 0.4 exceeds 0.6 in floats, and the difference is no mass.
+        kept = masses > np.minimum(1e-15, 1e-12 * np.minimum(p[rows], q[columns]))
+    return rows[kept], columns[kept], masses[kept], heights[: len(p)], 0 - heights[len(p) :]
+
+
+def _with_penalties(cost: Array) -> Array:
+    """Replace infinity by a cost so high that any detour through allowed pairs is cheaper."""
+    allowed = cost != math.inf
+    if allowed.all():
+        return cost
+    largest: Any = abs(cost[allowed]).max(initial=0) or Fraction(1)
+    return np.where(allowed, cost, 2 * sum(cost.shape) * largest).astype(cost.dtype)
+
+
+def couple(p: Array, q: Array, cost: Array) -> Coupling:
+    """Return the optimal coupling of checked laws, for a matrix of costs between flat indices."""
+    finite, (i, j) = _with_penalties(cost), (np.flatnonzero(p), np.flatnonzero(q))
+    block = finite if (len(i), len(j)) == cost.shape else finite[np.ix_(i, j)]
+    rows, columns, masses, f, g = solve(p.ravel()[i], q.ravel()[j], block)
+    rows, columns = i[rows], j[columns]
+    forbidden = cost[rows, columns] == math.inf
+    if masses[forbidden].sum() > (0 if is_exact(p) else 1e-13):
+        raise InfeasibleError(
+            f"every coupling uses a pair of infinite cost: a mass of "
+            f"{show(masses[forbidden].sum())} has nowhere else to go, some of it from cell "
+            f"{show_point(np.unravel_index(rows[forbidden][0], p.shape))} of p."
+        )
+    rows, columns, masses = rows[~forbidden], columns[~forbidden], masses[~forbidden]
+    if block is not finite:
+        # An empty cell takes the largest potential that the inequalities allow.
+        g = (finite[i] - f[:, None]).min(axis=0)
+        f = (finite - g).min(axis=1)
+    return Coupling(
+        joint_law(rows, columns, masses, p.shape, q.shape),
+        to_scalar(masses @ cost[rows, columns]),
+        (freeze(f.reshape(p.shape)), freeze(g.reshape(q.shape))),
+        (freeze(p), freeze(q), freeze(cost)),
+    )
+
+
+def optimal_coupling(p: Any, q: Any, cost: ArrayLike, *, exact: bool = False) -> Coupling:
+    r"""Return the joint law with margins p and q that has the least expected cost.
+
+    This minimises :math:`\sum_{ij} \pi_{ij} c_{ij}` over :math:`\pi \ge 0` with row sums p and
+    column sums q. To maximise, negate the cost.
+
+    Parameters
+    ----------
+    p, q : array_like or Subcopula
+        Probabilities that sum to 1, of one or more axes.
+    cost : array_like of shape p.shape + q.shape
+        An entry of `inf` forbids that pair.
+    exact : bool
+        Compute in fractions, as happens anyway if an entry is a `Fraction`.
+
+    Examples
+    --------
+    >>> from discop.couplings import optimal_coupling
+    >>> best = optimal_coupling([0.2, 0.5, 0.3], [0.6, 0.4], [[0, 2], [1, 1], [3, 1]], exact=True)
+    >>> best.cost, best.verify()
+    (Fraction(4, 5), True)
+    """
+    exact = exact or holds_fractions(p, q, cost)
+    first, second = read_law(p, "p", exact), read_law(q, "q", exact)
+    check_cells(first.shape + second.shape, "this coupling", exact=exact)
+    return couple(first, second, _read_cost(cost, first, second))
+
+
+def comonotone_coupling(p: ArrayLike, q: ArrayLike, *, exact: bool = False) -> Subcopula:
+    """Return the joint law of the quantiles of p and q at one uniform variable.
+
+    Cell (i, j) gets the overlap of the i-th interval of p with the j-th of q. For ascending values
+    x and y this is optimal for every cost that is a convex function of x - y.
+
+    Examples
+    --------
+    >>> from discop.couplings import comonotone_coupling
+    >>> comonotone_coupling([0.5, 0.5], [0.25, 0.75]).mass.tolist()
+    [[0.25, 0.25], [0.0, 0.5]]
+    """
+    exact = exact or holds_fractions(p, q)
+    first, second = read_law(p, "p", exact), read_law(q, "q", exact)
+    if first.ndim > 1 or second.ndim > 1:
+        raise DiscopError(
+            f"p and q must be vectors, not of shapes {first.shape} and {second.shape}. "
+            "For laws of several variables use optimal_coupling."
+        )
+    pieces = overlaps(running_sums(first), running_sums(second))
+    return joint_law(*pieces, first.shape, second.shape)

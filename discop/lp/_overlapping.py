@@ -1,0 +1,102 @@
+"""Systems of margins on overlapping sets of axes: their order, and whether they agree."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import is_exact
+from discop._numeric.inputs import as_count, show, show_point
+from discop.errors import DiscopError, InfeasibleError
+from discop.finite._cells import Cells, Store, entries, merge, project, to_cells
+
+Axes = tuple[int, ...]
+
+#: Two margins in floats may differ by this much in a cell.
+ROUNDING = 1e-12
+
+
+def read_axes(axes: Any, dim: int | None = None) -> Axes:
+    """Return one or more distinct axes, in the order given; one axis may stand alone."""
+    if isinstance(axes, set | frozenset):
+        axes = sorted(as_count(axis, "an axis", minimum=0) for axis in axes)
+    listed = axes if isinstance(axes, Iterable) else [axes]
+    result = tuple(as_count(axis, f"each axis of {show(axes)}", minimum=0) for axis in listed)
+    if not result or len(set(result)) < len(result):
+        raise DiscopError(f"{show(axes)} must list one or more distinct axes.")
+    if dim is not None and max(result) >= dim:
+        raise DiscopError(f"there is no axis {max(result)}; they run from 0 to {dim - 1}.")
+    return result
+
+
+def chain(sets: Iterable[Axes]) -> list[tuple[Axes, Axes]]:
+    """Order sets by maximum cardinality search; give each with the axes that came before."""
+    waiting, result = list(sets), []
+    covered: set[int] = set()
+    while waiting:
+        axes = max(waiting, key=lambda x: (len(covered.intersection(x)), len(x)))
+        waiting.remove(axes)
+        result.append((axes, tuple(axis for axis in axes if axis in covered)))
+        covered.update(axes)
+    return result
+
+
+def is_decomposable(sets: Iterable[Iterable[int]]) -> bool:
+    """Tell whether all margins on these sets of axes have a joint law, once they agree in pairs.
+
+    By Vorob'ev's theorem this holds iff the sets can be ordered so that each meets the union of
+    the earlier ones within one of them. If any order does, that of a maximum cardinality search
+    does (Tarjan and Yannakakis).
+
+    Examples
+    --------
+    >>> dc.is_decomposable([(0, 1), (1, 2)]), dc.is_decomposable([(0, 1), (1, 2), (0, 2)])
+    (True, False)
+    """
+    if not isinstance(sets, Iterable):
+        raise DiscopError(f"sets must list sets of axes, as in [(0, 1), (1, 2)], not {show(sets)}.")
+    links = chain(map(read_axes, sets))
+    return all(
+        not shared or any(set(shared) <= set(earlier) for earlier, _ in links[:k])
+        for k, (_, shared) in enumerate(links)
+    )
+
+
+def margin_on(store: Store, axes: Axes, shared: Axes) -> Cells:
+    """Return the margin on `shared` of an array whose axes are called `axes`."""
+    return to_cells(project(store, [axes.index(axis) for axis in shared]))
+
+
+def _difference(margins: Mapping[Axes, Store], first: Axes, second: Axes, shared: Axes) -> float:
+    """Return the largest difference of two margins on some shared axes, if rounding explains it."""
+    a, b = (margin_on(margins[axes], axes, shared) for axes in (first, second))
+    start = f"the margins on {first} and {second} disagree on "
+    start += f"axis {shared[0]}" if len(shared) == 1 else f"the axes {shared}"
+    advice = "To bring both to one uniform grid use discretize(n) or uniformize()."
+    if a.shape != b.shape:
+        raise DiscopError(f"{start}: it has {a.shape[0]} cells and {b.shape[0]}. {advice}")
+    gaps = merge(np.vstack([a.indices, b.indices]), np.append(a.masses, -b.masses), a.shape)
+    if not len(gaps.masses):
+        return 0
+    worst = np.argmax(abs(gaps.masses))
+    cell, gap = gaps.indices[worst], abs(gaps.masses[worst])
+    if gap <= (0 if is_exact(entries(a)) else ROUNDING):
+        return float(gap)
+    x, y = (show(part.masses[(part.indices == cell).all(axis=1)].sum()) for part in (a, b))
+    raise InfeasibleError(
+        f"{start}: cell {cell[0] if len(cell) == 1 else show_point(cell)} has the masses {x} and "
+        f"{y}, a difference of {show(gap)}. {advice if len(shared) == 1 else ''}".rstrip()
+    )
+
+
+def check_agreement(margins: Mapping[Axes, Store]) -> float:
+    """Refuse margins that differ where they overlap; return the rounding error seen there."""
+    largest = 0.0
+    for first, second in itertools.combinations(margins, 2):
+        shared = tuple(axis for axis in first if axis in second)
+        for axes in [(axis,) for axis in shared] + [shared] * (len(shared) > 1):
+            largest = max(largest, _difference(margins, first, second, axes))
+    return largest

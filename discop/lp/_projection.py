@@ -1,0 +1,294 @@
+"""Orthogonal projections onto given margins, and k-independence.
+
+With one-dimensional margins a_j, densities are masses divided by the product of the a_j. In their
+L2 space the maps M_T, which average over the axes outside T, are commuting projections. So setting
+one margin after another, each by the least change, lands on the nearest array that has them all.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.display import Displayed, Table
+from discop._numeric.exact import is_exact
+from discop._numeric.immutable import Immutable, freeze
+from discop._numeric.inputs import as_count, first_index, show, show_point
+from discop._numeric.limits import check_size
+from discop._numeric.rounding import axis_sums
+from discop._numeric.types import Array, ArrayLike
+from discop.errors import DiscopError, InfeasibleError, UndecidedError
+from discop.finite import DiscreteCopula, Subcopula, _display
+from discop.finite._cells import Store, project, to_cells, to_dense
+from discop.finite._reading import check_axes, read_numbers
+from discop.finite._scaling import Sums, solve_damped
+from discop.finite._subcopula import as_finite, read_law
+from discop.lp._glue import glue
+from discop.lp._overlapping import ROUNDING, Axes, check_agreement, read_axes
+
+_NEWTON_STEPS = 200
+#: Below this, relative to the largest mass, a float is rounding.
+_DUST = 1e-14
+
+
+def _outer(vectors: Sequence[Array]) -> Array:
+    return np.asarray(reduce(np.multiply.outer, vectors))
+
+
+def _set_margins(mass: Array, targets: Mapping[Axes, Array], widths: Sequence[Array]) -> Array:
+    """Add to the masses each margin's shortfall, spread over the other axes by their widths."""
+    for axes, target in targets.items():
+        others = [axis for axis in range(mass.ndim) if axis not in axes]
+        change = _outer([target - to_dense(project(mass, axes)), *(widths[k] for k in others)])
+        mass = mass + change.transpose(np.argsort([*axes, *others]))
+    return mass
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Projection(Displayed, Immutable):
+    """The signed array with given margins that is nearest to a mass array.
+
+    Cutting off its negative entries would break the margins; use `shrunk` or `nearest`.
+
+    Attributes
+    ----------
+    mass : ndarray
+        The projection, which may have negative entries.
+    distance : float
+        The L2 distance between its density and that of the given array.
+    """
+
+    mass: Array
+    distance: float
+    _targets: dict[Axes, Array] = field(repr=False)
+
+    @property
+    def is_nonnegative(self) -> bool:
+        """Whether the projection is itself a law; then `shrunk` and `nearest` both return it."""
+        return bool(self.mass.min() >= 0)
+
+    def shrunk(self) -> Subcopula:
+        """Return the first law on the straight way from the projection to `glue` of the margins.
+
+        With one-dimensional margins only, that way leads to independence. Fractions stay exact if
+        the glued law is.
+        """
+        if self.is_nonnegative:
+            return self._finite(self.mass)
+        mass, base = self.mass, self._glued()
+        if not is_exact(base):
+            mass = mass.astype(float)
+        negative = mass < 0
+        share = (base[negative] / (base - mass)[negative]).min()
+        return self._finite(_without_dust(base + share * (mass - base)))
+
+    def nearest(self) -> Subcopula:
+        """Return the nearest law with the margins, by a quadratic program in floats."""
+        if self.is_nonnegative:
+            return self._finite(self.mass)
+        cells = to_cells(self._glued())
+        product = _outer(self._widths()).astype(float)
+        # The law of largest entropy is positive wherever any law with these margins is.
+        index, groups, targets = tuple(cells.indices.T), [], []
+        for axes, target in self._targets.items():
+            flat = np.ravel_multi_index([index[axis] for axis in axes], target.shape)
+            used, group = np.unique(flat, return_inverse=True)
+            groups.append(group)
+            targets.append(target.ravel()[used].astype(float))
+        mass = np.zeros(product.shape)
+        mass[index] = _nonnegative(
+            self.mass[index].astype(float), product[index], Sums(groups, targets)
+        )
+        return self._finite(_without_dust(mass))
+
+    def _widths(self) -> list[Array]:
+        return [self._targets[(axis,)] for axis in range(self.mass.ndim)]
+
+    def _glued(self) -> Array:
+        """Return the law of largest entropy with the margins."""
+        widths = self._widths()
+        joint = {axes: x for axes, x in self._targets.items() if len(axes) > 1}
+        if all(np.array_equal(x, _outer([widths[k] for k in axes])) for axes, x in joint.items()):
+            return _outer(widths)
+        # glue takes margins of two or more axes, so pair each lone axis with a constant one.
+        extra = len(widths)
+        joint |= {(axis, extra): x[:, None] for axis, x in enumerate(widths)}
+        return glue({axes: Subcopula._from_mass(x) for axes, x in joint.items()}).mass[..., 0]
+
+    def _finite(self, mass: Array) -> Subcopula:
+        n, exact = mass.shape[0], is_exact(self.mass)
+        uniform = np.full(n, Fraction(1, n) if exact else 1 / n)
+        is_discrete = all(np.array_equal(widths, uniform) for widths in self._widths())
+        return (DiscreteCopula if is_discrete else Subcopula)._from_mass(mass)
+
+    def _table(self) -> Table:
+        notes = []
+        if not self.is_nonnegative:
+            cell = first_index(self.mass == self.mass.min())
+            notes = [f"cell {show_point(cell)} is negative: for a law use shrunk() or nearest()"]
+        title = f"L2 projection at distance {self.distance:.6g}: mass"
+        return _display.table(title, self.mass, None, notes)
+
+
+def _without_dust(mass: Array) -> Array:
+    if not is_exact(mass):
+        mass[(mass < 0) & (mass > -_DUST * mass.max())] = 0
+    return mass
+
+
+def _nonnegative(signed: Array, product: Array, sums: Sums) -> Array:
+    """Minimise sum((x - signed)^2 / product) over x >= 0 with the sums, by Newton on the dual.
+
+    The solution is x = product * max(signed / product + A'y, 0) for some multipliers y.
+    """
+    from scipy.optimize import brentq
+
+    matrix, density = sums.matrix(), signed / product
+
+    def masses(length: float = 0, change: Any = 0) -> Array:
+        return np.asarray(product * np.maximum(density + length * change, 0))
+
+    def slope(length: float, change: Array, goal: float) -> float:
+        return float(masses(length, change) @ change - goal)
+
+    for _ in range(_NEWTON_STEPS):
+        gradient = sums.target - sums.of(masses())
+        error = abs(gradient).max()
+        if error <= 1e-15:
+            break
+        curvature = product * np.where(density > 0, 1, 1e-3 * min(error, 1))
+        step = solve_damped(matrix.multiply(curvature) @ matrix.T, gradient, 1e-11)
+        change = matrix.T @ step
+        goal = masses() @ change + gradient @ step
+        overshoots = slope(0, change, goal) < 0 < slope(1, change, goal)
+        density = density + change * (brentq(slope, 0, 1, (change, goal)) if overshoots else 1)
+    if not error <= 10 * ROUNDING:
+        raise UndecidedError(
+            f"the quadratic program still misses a margin by {error:.2g}. Use shrunk() instead."
+        )
+    return masses()
+
+
+def _read_targets(margins: Any, shape: tuple[int, ...], exact: bool) -> dict[Axes, Array]:
+    """Return the given margins, and the one-dimensional margin of every axis."""
+    if not isinstance(margins, Mapping):
+        raise DiscopError(f"margins must map axes to masses, not {show(margins)}.")
+    targets = {}
+    for key, value in margins.items():
+        axes, target = read_axes(key, len(shape)), read_law(value, f"margins[{show(key)}]", exact)
+        if target.shape != (expected := tuple(shape[axis] for axis in axes)):
+            raise DiscopError(f"margins[{show(key)}] has shape {target.shape}, not {expected}.")
+        targets[axes] = target
+    for axes, target in list(targets.items()):
+        for k, axis in enumerate(axes):
+            targets.setdefault((axis,), axis_sums(target, k))
+    for axis, n in enumerate(shape):
+        targets.setdefault((axis,), np.full(n, Fraction(1, n) if exact else 1 / n))
+    return targets
+
+
+def _independent_sets(independent: Any, dim: int) -> list[Axes]:
+    if isinstance(independent, Iterable):
+        return [read_axes(axes, dim) for axes in independent]
+    k = as_count(independent, "independent")
+    if k > dim:
+        raise DiscopError(f"independent is {k}, but there are only {dim} variables.")
+    check_size(10**5 * math.comb(dim, k) ** 2, "operations", f"{k}-independence of {dim} variables")
+    return list(itertools.combinations(range(dim), k))
+
+
+def l2_projection(
+    mass: ArrayLike,
+    margins: Mapping[Any, ArrayLike] | None = None,
+    *,
+    independent: int | Iterable[Iterable[int]] = 1,
+    exact: bool = False,
+) -> Projection:
+    """Return the signed array with given margins whose density is nearest in L2 to that of `mass`.
+
+    For the density f this is 1 + S f with the defaults, 1 + V_k f with `independent=k`, 1 + V f
+    with a list of sets, and h + V f with joint `margins`, where h is the solution of least norm.
+
+    Parameters
+    ----------
+    mass : array_like or Subcopula
+        Any real array of two or more axes.
+    margins : mapping, optional
+        From an axis, or a tuple of axes, to the masses wanted there. Other axes become uniform.
+    independent : int or list of sets of axes
+        Make any k variables independent, or the variables within each set.
+    exact : bool
+        Compute in fractions, as happens anyway if an entry of `mass` is a `Fraction`.
+
+    Examples
+    --------
+    >>> dc.l2_projection([[0.5, 0.2], [0.1, 0.2]], exact=True)
+    L2 projection at distance 0.447214: mass
+            0     1
+      0  7/20  3/20
+      1  3/20  7/20
+    """
+    if isinstance(mass, Subcopula):
+        mass = (mass._as_exact() if exact else mass).mass
+    start = read_numbers(mass, "mass", exact)
+    check_axes(start, "mass")
+    if abs(start).max() > 1e100:
+        raise DiscopError("mass is too large to square. Divide it by its total.")
+    targets = _read_targets({} if margins is None else margins, start.shape, is_exact(start))
+    widths = [targets[(axis,)] for axis in range(start.ndim)]
+    for axes in _independent_sets(independent, start.ndim):
+        wanted = _outer([widths[axis] for axis in axes])
+        if not _is_product(targets.setdefault(axes, wanted), [widths[axis] for axis in axes]):
+            raise InfeasibleError(
+                f"margins[{axes}] is given, and its variables are not independent."
+            )
+    check_agreement(targets)
+    steps = start.size * len(targets) * (1000 if is_exact(start) else 10)
+    check_size(steps, "operations", "this projection")
+    product = _outer(widths)
+    if (outside := (product == 0) & (start != 0)).any():
+        raise DiscopError(
+            f"cell {show_point(first_index(outside))} has mass, but the margins leave its category "
+            "empty, so it has no density."
+        )
+    result = _without_dust(_set_margins(start, targets, widths))
+    inside = product > 0
+    distance = math.sqrt(((result - start)[inside] ** 2 / product[inside]).sum())
+    return Projection(freeze(result), distance, targets)
+
+
+def _is_product(margin: Store, widths: Sequence[Array]) -> bool:
+    cells = to_cells(margin)
+    product = math.prod(x[i] for x, i in zip(widths, cells.indices.T, strict=True))
+    # Both laws sum to 1, so they also agree on the cells that are not stored.
+    return bool(np.sum(abs(cells.masses - product)) <= (0 if is_exact(cells.masses) else ROUNDING))
+
+
+def independence_order(subcopula: Subcopula) -> int:
+    """Return the largest k for which any k variables of a finite object are independent.
+
+    It is 1 if some pair is dependent, and `dim` for the product law. Floats may differ from the
+    product by 1e-12 in all.
+
+    Examples
+    --------
+    >>> parity = dc.Subcopula.from_table(np.indices((2, 2, 2)).sum(axis=0) % 2)
+    >>> dc.independence_order(parity)
+    2
+    """
+    finite = as_finite(subcopula, "subcopula")
+    for k in range(2, finite.dim + 1):
+        for count, axes in enumerate(itertools.combinations(range(finite.dim), k)):
+            if count == 1:
+                steps = 100 * math.comb(finite.dim, k) * (finite.cells.indices.size + 10**4)
+                check_size(steps, "operations", f"testing every {k} of {finite.dim} variables")
+            if not _is_product(project(finite._store, axes), [finite._widths[j] for j in axes]):
+                return k - 1
+    return finite.dim
