@@ -14,6 +14,9 @@ from discop.lp._functions import (
     has_opposite_diagonal,
     has_vertical,
 )
+from discop.lp._glue import glue
+from discop.lp._overlapping import is_decomposable
+from discop.lp._projection import Projection, independence_order, l2_projection
 from discop.lp._properties import (
     exchangeable,
     positively_quadrant_dependent,
@@ -33,6 +36,7 @@ __all__ = [
     "CheckerboardClass",
     "Envelope",
     "FrechetClass",
+    "Projection",
     "Quantity",
     "Statement",
     "Verdict",
@@ -47,10 +51,14 @@ __all__ = [
     "extends",
     "footrule",
     "gini",
+    "glue",
     "has_diagonal",
     "has_horizontal",
     "has_opposite_diagonal",
     "has_vertical",
+    "independence_order",
+    "is_decomposable",
+    "l2_projection",
     "matches",
     "positively_quadrant_dependent",
     "radially_symmetric",

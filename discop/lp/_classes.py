@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -177,9 +178,9 @@ class _CopulaClass(Immutable):
         quantity, tol, effort = self._read_quantity(q), _positive(tol, "tol"), self._effort()
         max_cells = None if max_cells is None else as_count(max_cells, "max_cells")
         witness = self._member(effort)
-        low, high = (
-            least(self._question, x, witness, effort, tol, max_cells) for x in (quantity, -quantity)
-        )
+        first = replace(effort, clock=effort.clock.half())
+        low = least(self._question, quantity, witness, first, tol, max_cells)
+        high = least(self._question, -quantity, witness, effort, tol, max_cells)
         worse = max(low, high, key=lambda end: end.gap)
         if worse.gap > tol:
             _warn(f"the bounds of {quantity}", worse.gap, tol, worse.reason)

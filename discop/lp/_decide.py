@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from discop._numeric.types import Array
 from discop.copula import Independence
@@ -15,9 +17,12 @@ from discop.lp._members import Member, NamedMembers, Point, extreme_member, rech
 from discop.lp._model import Model
 from discop.lp._program import Program
 from discop.lp._proof_parts import grid_name
-from discop.lp._solver import Effort, Session
+from discop.lp._solver import Effort, Session, Solution
 from discop.lp._statement import Statement
 from discop.lp._tables import Extends
+
+#: The sharper bound of rho is tried on models with up to this many variables.
+_TANGENT_SIZE = 60_000
 
 
 @dataclass(frozen=True)
@@ -82,13 +87,31 @@ def _bracket(plan: Plan, effort: Effort) -> Member | Certificate | Open:
         tried_names = True
         if inner is not None:
             session = Session(Program(inner, question.statements), effort, near(inner, supports))
-            found = settle(session, session.minimise(None), None, prove=False)
+            solution = session.minimise(None)
+            found = settle(session, solution, None, prove=False)
             if isinstance(found, Point) and recheck(found, question.statements):
                 return found
+            if proof := _tangent_proof(outer, inner, solution, question, effort):
+                return proof
     return Open(
         f"up to {grid_name(outer)} there is neither a member nor a proof, so the statements are "
         "close to the edge of what is possible"
     )
+
+
+def _tangent_proof(
+    outer: Model, inner: Model, closest: Solution, question: Question, effort: Effort
+) -> Certificate | None:
+    """Look for a proof with the bound of rho that is sharp if the closest member is a shuffle."""
+    if outer.dim > 2 or not outer.corners or outer.size > _TANGENT_SIZE:
+        return None
+    mass = np.zeros(inner.cells)
+    np.add.at(mass, np.unravel_index(closest.columns, inner.shape)[1:], closest.x)
+    model = replace(outer, partners=tuple(tuple(mass.argmax(axis).tolist()) for axis in (1, 0)))
+    start = near(model, [(inner, closest.columns)])
+    session = Session(Program(model, question.statements), effort, start)
+    solution = session.minimise(None)
+    return None if solution.excess < 1e-10 else find_proof(session, solution)
 
 
 def _named_member(question: Question, effort: Effort) -> Member | None:

@@ -16,8 +16,8 @@ from discop.lp._model import EVEN, Fill, Knots, Model
 from discop.lp._quantity import Quantity
 from discop.lp._statement import Needs, Statement, check_resolution
 
-#: Past these numbers of knots on an axis, no hints are added, and no midpoints.
-_MOST_HINTS, _MOST_HALVED = 48, 12
+#: Past these numbers of knots on an axis, hints are not tried, and not kept on finer grids.
+_MOST_HINTS, _MOST_KEPT = 120, 12
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,19 @@ class Plan:
     def _grids(self) -> Iterator[tuple[int, tuple[Knots, ...]]]:
         needs = self.needs
         yield 1, self._aligned(needs.knots)
-        for statement in self.question.statements:
+        # The hints of many statements cut each other's shuffles, and only cost time.
+        for statement in self.question.statements if len(self.question.statements) <= 6 else ():
             statement._suggest(needs)
-        knots = self._aligned(a + b for a, b in zip(needs.knots, needs.hints, strict=True))
-        if max(map(len, knots)) > (_MOST_HINTS if needs.dim == 2 else _MOST_HALVED // 2):
+        for hints in needs.hints.values():
+            knots = self._aligned(a + b for a, b in zip(needs.knots, hints, strict=True))
+            if max(map(len, knots)) <= (_MOST_HINTS if needs.dim == 2 else _MOST_KEPT // 2):
+                yield 1, knots
+        knots = self._aligned(map(itertools.chain, needs.knots, *needs.hints.values()))
+        # Near rho = 1 the fine lines that matter are those between stated values.
+        if needs.dim == 2 and max(map(len, knots)) <= _MOST_KEPT:
+            knots = tuple(map(_halved, knots))
+        else:
             knots = self._aligned(needs.knots)
-        yield 1, knots
-        if needs.dim == 2 and max(map(len, knots)) <= _MOST_HALVED:
-            knots = tuple(_halved(axis) for axis in knots)
         # Multiples of 5 share their knots with the decimals that people state.
         for n in itertools.chain(
             [2, 3, 4] if needs.dim > 2 else [2], (5 * 2**k for k in range(30))

@@ -10,8 +10,6 @@ import numpy as np
 
 from discop._numeric.types import Array
 
-#: Seconds between two looks at the clock and the keyboard.
-_SLICE = 0.25
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -32,6 +30,12 @@ class Clock:
         self._limit = math.inf if limit is None else limit
         self._end = time.monotonic() + self._limit
 
+    def half(self) -> Clock:
+        """Return a clock for the first of two equal tasks."""
+        clock = Clock(self._limit)
+        clock._end = (time.monotonic() + self._end) / 2
+        return clock
+
     def left(self) -> float:
         """Return the seconds left, or stop the search if there are none."""
         seconds = self._end - time.monotonic()
@@ -47,35 +51,21 @@ def new_solver() -> Any:
     highs = highspy.Highs()
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
+    highs.setCallback(_let_signals_in, None)
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
     return highs
 
 
-def run(highs: Any, clock: Clock) -> bool:
-    """Solve by the simplex method, in slices that resume from the basis; tell if it is optimal."""
-    iterations, seconds = -1, _SLICE
-    while True:
-        # A slice in which no pivot fits would never end.
-        seconds *= 2 if 0 <= iterations < 50 else 1
-        highs.setOptionValue("time_limit", highs.getRunTime() + min(seconds, clock.left()))
-        highs.run()
-        status = highs.getModelStatus().name
-        if status != "kTimeLimit":
-            return bool(status == "kOptimal")
-        iterations = highs.getInfo().simplex_iteration_count
+def _let_signals_in(*event: Any) -> None:
+    """Do nothing at each iteration: Python handles Ctrl-C only while it runs."""
 
 
-def run_interior(highs: Any, clock: Clock) -> bool:
-    """Solve by the interior-point method, and cross over to a basis; tell if it is optimal."""
-
-    def let_signals_in(event: Any) -> None:
-        """Python handles Ctrl-C whenever it runs."""
-
-    highs.setOptionValue("solver", "ipm")
+def run(highs: Any, clock: Clock, method: str = "simplex") -> bool:
+    """Solve by "simplex" from the last basis, or by "ipm" to a basis; tell if it is optimal."""
+    highs.setOptionValue("solver", method)
     highs.setOptionValue("time_limit", highs.getRunTime() + clock.left())
-    highs.cbIpmInterrupt.subscribe(let_signals_in)
     highs.run()
-    highs.cbIpmInterrupt.clear()
-    highs.setOptionValue("solver", "choose")
     clock.left()
     return bool(highs.getModelStatus().name == "kOptimal")
 

@@ -108,6 +108,9 @@ class Model(Immutable):
 
     With `fills` it is an **inner** model: each of its points is a patchwork copula. With `n`, its
     points are the checkerboards of I_n, whose cells are merged where no statement tells them apart.
+
+    `partners` may give, for each strip of two axes, a cell of the other axis. They only choose
+    among valid bounds of rho one that is sharp for the shuffle on these cells.
     """
 
     knots: tuple[Knots, ...]
@@ -115,6 +118,7 @@ class Model(Immutable):
     creases: int = 0
     fills: tuple[Fill, ...] = ()
     n: int | None = None
+    partners: tuple[tuple[int, ...], ...] = ()
 
     @property
     def dim(self) -> int:

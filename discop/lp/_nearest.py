@@ -10,7 +10,7 @@ import numpy as np
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.copula._restriction import grid_values
-from discop.lp._highs import Clock, Stopped, load, run, run_interior
+from discop.lp._highs import Clock, Stopped, load, run
 from discop.lp._program import Program
 
 METRICS = ("sup", "L1", "D1")
@@ -54,6 +54,6 @@ def nearest_masses(program: Program, target: Copula, metric: str, clock: Clock) 
     costs = np.concatenate([zero, cost / cost.max()])
     highs = load(costs, sparse.block_array(blocks), (lower, upper), (floors, np.inf + 0 * costs))
     highs.setOptionValue("presolve", "on")
-    if not (run_interior(highs, clock) or run(highs, clock)):
+    if not (run(highs, clock, "ipm") or run(highs, clock)):
         raise Stopped("the floating-point solver failed")
     return np.array(highs.getSolution().col_value[:size]) / scale

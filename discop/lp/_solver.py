@@ -13,7 +13,7 @@ import numpy as np
 
 from discop._numeric.types import Array
 from discop.lp import _pulp
-from discop.lp._highs import Clock, Stopped, new_solver, packed, run, run_interior
+from discop.lp._highs import Clock, Stopped, new_solver, packed, run
 from discop.lp._program import Program
 
 #: Up to these sizes a program starts with all its columns, and a statement with all its rows.
@@ -146,7 +146,7 @@ class Session:
         if self._fresh and self.effort.solver is not None:
             _pulp.start_from(self.effort.solver, highs, clock)
         elif self._fresh and self.program.model.dim > 2 and len(self.rows) > 300:
-            run_interior(highs, clock)
+            run(highs, clock, "ipm")
         self._fresh = False
         highs.setOptionValue("simplex_strategy", self._strategy)
         if not run(highs, clock):

@@ -28,14 +28,14 @@ _LARGEST = 10**100
 class Needs:
     """What statements ask of a grid.
 
-    `knots` are needed to state them, and `hints` help members to reach the bounds. `curves` and
+    `knots` are needed to state them, and `hints` help members to reach either bound. `curves` and
     `surfaces` name the axes along which a function is prescribed on a line, or everywhere.
     `crowded` says that there is a row for every cell, so that fine grids are costly.
     """
 
     dim: int
     knots: list[list[Fraction]] = field(init=False)
-    hints: list[list[Fraction]] = field(init=False)
+    hints: dict[int, list[list[Fraction]]] = field(init=False)
     corners: set[int] = field(default_factory=set)
     integrals: set[int] = field(default_factory=set)
     curves: set[int] = field(default_factory=set)
@@ -48,7 +48,7 @@ class Needs:
 
     def __post_init__(self) -> None:
         self.knots = [[Fraction(0), Fraction(1)] for _ in range(self.dim)]
-        self.hints = [[] for _ in range(self.dim)]
+        self.hints = {side: [[] for _ in range(self.dim)] for side in (1, -1)}
 
 
 def read_number(value: Any, name: str) -> Fraction:

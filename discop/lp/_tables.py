@@ -27,10 +27,9 @@ from discop.extensions import maximal_extension, minimal_extension
 from discop.finite import DiscreteCopula, Subcopula
 from discop.lp._model import Model, Rows, Sides, objects
 from discop.lp._statement import ROUNDING, Needs, Statement, numbers_for, read_numbers
-from discop.lp._terms import shuffle_knots
 
 #: Past this many cells, the cuts of a table's extreme extensions are too many for a grid.
-_MOST_HINTS = 40
+_MOST_HINTS = 100
 
 
 def read_axes(axes: Any) -> tuple[int, ...] | None:
@@ -50,9 +49,11 @@ def extreme_extension(mass: Array, side: int) -> Copula:
 
 
 def suggest_cuts(needs: Needs, axes: Sequence[int], knots: list[Array], mass: Array) -> None:
-    """Add the lines on which an inner model holds both extreme extensions of a table."""
-    for axis, cuts in zip(axes, shuffle_knots(knots, mass), strict=True):
-        needs.hints[axis] += cuts
+    """Add the lines on which an inner model holds each of Carley's extensions of a table."""
+    for axis, ends, table in zip(axes, knots, (mass, mass.T), strict=True):
+        inside = np.cumsum(table, axis=1)
+        for side, cuts in ((1, ends[:-1, None] + inside), (-1, ends[1:, None] - inside)):
+            needs.hints[side][axis] += [x for x in cuts.flat if 0 < x < 1]
 
 
 def _read_all(values: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -110,13 +109,17 @@ class Blomqvist(Pair):
 class _Strip:
     """Where variables lie on one axis: their cell, its ends, and in an outer model their edge."""
 
+    knots: Array
     cell: Array
     low: Array
     high: Array
     edge: Array
 
-    def reflect(self, count: int, one: Any) -> _Strip:
-        return _Strip(count - 1 - self.cell, one - self.high, one - self.low, one - self.edge)
+    def reflect(self, one: Any) -> _Strip:
+        cell = len(self.knots) - 2 - self.cell
+        return _Strip(
+            one - self.knots[::-1], cell, one - self.high, one - self.low, one - self.edge
+        )
 
 
 @dataclass(frozen=True)
@@ -159,8 +162,8 @@ class Concordance(Pair, Mean):
         cornered = bool(model.fills) or set(self.axes) <= set(model.corners)
         model.require(whole and cornered and model.creases >= self._creases, str(self))
         knots, one = model.integers if exact else (model.floats, 1.0)
-        u, v = (_strip(model, knots[axis], axis, index[axis + 1]) for axis in self.axes)
-        flipped = v.reflect(model.cells[self.axes[1]], one)
+        u, v = (_strip(model, knots[axis], axis, index[axis + 1]) for axis in sorted(self.axes))
+        flipped = v.reflect(one)
         slope = None
         if model.fills:
             slopes = [
@@ -178,7 +181,7 @@ class Concordance(Pair, Mean):
 
 def _strip(model: Model, knots: Array, axis: int, index: Array) -> _Strip:
     cell, upper = np.divmod(index, model.split(axis))
-    return _Strip(cell, knots[cell], knots[cell + 1], knots[cell + upper])
+    return _Strip(knots, cell, knots[cell], knots[cell + 1], knots[cell + upper])
 
 
 def _rho(
@@ -195,10 +198,10 @@ def _rho(
     if slope is not None:
         return 3 * (u.low + u.high - one) * (v.low + v.high - one) + slope * h * k
     if form:
-        # rho = 1 - 6 E(U - V)^2 = 6 E(U + V - 1)^2 - 1: the sharper bound near 1 and -1.
+        # rho = 1 - 6 E(U - V)^2 = 6 E(U + V - 1)^2 - 1, and a square lies above any tangent.
         w = v if side > 0 else flipped
-        least = np.maximum(np.maximum(u.low - w.high, w.low - u.high), 0)
-        return side * (one * one - 6 * least * least)
+        at = _tangent_point(model, u, w, side)
+        return side * (one * one - 6 * at * (2 * (u.edge - w.edge) - at))
     # Uniform margins make this the mean of 12uv - 3, and keep the numbers small.
     value = 3 * (2 * u.edge - one) * (2 * v.edge - one)
     # On a triangle, uv is up to hk/4 from its linear interpolant.
@@ -207,6 +210,19 @@ def _rho(
     if side > 0 and model.triangles >= 2:
         return value + np.where(u.cell == flipped.cell, 3 * h * h, 0)
     return value
+
+
+def _tangent_point(model: Model, u: _Strip, w: _Strip, side: int) -> Any:
+    """Return a value of u - w in each cell. Any is valid; this one is sharp for the partners."""
+    at: Any = 0
+    if model.partners:
+        of_u, of_v = map(np.array, model.partners)
+        if side < 0:
+            of_u, of_v = len(of_v) - 1 - of_u, of_v[::-1]
+        first, second = u.low - w.knots[of_u[u.cell]], u.knots[of_v[w.cell]] - w.low
+        corner = np.where(first > second, u.high - w.high, u.low - w.low)
+        at = np.minimum(np.maximum(corner, np.minimum(first, second)), np.maximum(first, second))
+    return np.minimum(np.maximum(at, u.low - w.high), u.high - w.low)
 
 
 def _distance(model: Model, u: _Strip, v: _Strip, slope: Array | None, side: int) -> Any:
@@ -220,15 +236,3 @@ def _distance(model: Model, u: _Strip, v: _Strip, slope: Array | None, side: int
         )
     value = 6 * abs(u.edge - v.edge)
     return value if model.triangles or side > 0 else np.where(crossed, 0, value)
-
-
-def shuffle_knots(knots: list[Array], mass: Array) -> list[list[Fraction]]:
-    """Return, for each axis, where Carley's extreme extensions of a two-way table are cut."""
-    result = []
-    for axis, table in enumerate((mass, mass.T)):
-        inside = np.cumsum(table, axis=1)
-        cuts = itertools.chain(
-            (knots[axis][:-1, None] + inside).flat, (knots[axis][1:, None] - inside).flat
-        )
-        result.append([x for x in cuts if 0 < x < 1])
-    return result
