@@ -8,11 +8,12 @@ import numpy as np
 
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
-from discop.families._border import cdf_formula, conditional_formula, density_formula
+from discop.families._border import cdf_formula, conditional_formula, density_formula, quiet
+from discop.families._extreme_value import ON_KINK
 from discop.families._family import Family
 from discop.families._generator import Function
 from discop.families._own_archimedean import Archimedean, generator_tail
-from discop.families._own_extreme_value import ON_KINK, ExtremeValue
+from discop.families._own_extreme_value import ExtremeValue
 
 
 class Archimax(Family):
@@ -81,6 +82,13 @@ class Archimax(Family):
         slope = self._extreme._log_slope(r, given_axis)
         return np.asarray(np.exp(slope) * phi.psi_ratio(total, given, 1))
 
+    @quiet
+    def _sample(self, size: int, generator: np.random.Generator) -> Array:
+        u, q = np.maximum(generator.random((2, size)), self._phi.usable)
+        total = self._archimedean._next_total(q, u, 1)
+        y = self._extreme._draw_partner(self._phi(u), total, generator)
+        return np.array([u, self._phi.inverse(y)]).T
+
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return Copula._margin(self, axes)
 
@@ -91,4 +99,4 @@ class Archimax(Family):
         return Copula._spearman_rho(self)
 
     def _tail(self, corner: tuple[int, int]) -> Scalar:
-        return generator_tail(self, self._phi, corner)
+        return generator_tail(self, self._phi, 2 - float(self._extreme._tail((1, 1))), corner)

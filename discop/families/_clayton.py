@@ -88,14 +88,19 @@ class Clayton(ArchimedeanFamily):
 
     @conditional_formula
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        total = self._relative_sum(given, [x])
-        return np.asarray(np.exp(-(1 + self._theta) / self._theta * np.log1p(total)))
+        theta, least = self._theta, np.minimum(x, given)
+        total = self._relative_sum(least, [np.maximum(x, given)])
+        return np.asarray(np.exp((1 + theta) * (np.log(least / given) - np.log1p(total) / theta)))
 
     @conditional_formula
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
         theta = self._theta
-        factor = np.expm1(-theta / (1 + theta) * np.log(q))
-        return np.asarray(np.exp(log1p_scaled(factor, -theta * np.log(given)) / -theta))
+        log_level, log_power = -theta / (1 + theta) * np.log(q), -theta * np.log(given)
+        log_base = log1p_scaled(np.expm1(log_level), log_power)
+        if theta < 0:
+            small = np.log(np.exp(log_level + log_power) - np.expm1(log_power))
+            log_base = np.where(log_base < -1, small, log_base)
+        return np.asarray(np.exp(log_base / -theta))
 
     def _log_frailty(self, size: int, generator: np.random.Generator) -> Array:
         return log_gamma_variates(1 / self._theta, size, generator) + math.log(self._theta)

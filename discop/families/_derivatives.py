@@ -13,6 +13,8 @@ from discop._numeric.types import Array, ArrayLike
 _EPSILON = float(np.finfo(float).eps)
 #: The terms of Newton's series that are used, past the leading one.
 _TERMS = 5
+#: An estimate of the relative error above this says nothing.
+_UNRESOLVED = 0.01
 
 
 @cache
@@ -37,6 +39,11 @@ def _one_sided(
     return sum(terms[:-1], terms[-1]), abs(terms[-1]) + abs(terms[-2]) / 8 + 2**order * noise
 
 
+def derivative_error(order: int) -> float:
+    """Return the relative error at which a numerical derivative is good enough."""
+    return float(3e-11 * 300 ** (order - 1))
+
+
 def derivative(
     function: Callable[[Array], Array],
     t: Array,
@@ -44,36 +51,48 @@ def derivative(
     *,
     unit: ArrayLike = 1.0,
     floor: ArrayLike = 0.0,
-) -> Array:
-    """Return unit^order times a derivative at the flat array t, of a function on [0, 1].
+) -> tuple[Array, Array]:
+    """Return unit^order times a derivative of a function on [0, 1], and its relative error.
 
-    Stencils to either side are tried, at falling steps, until the error is small beside the
-    result plus `floor`. Of two sides, one is free of a nearby kink.
+    The step falls while the error, measured against the result plus `floor`, falls with it. Steps
+    in proportion to the distance from an end, which suit a pole there, come before fixed ones.
     """
     unit, floor = np.broadcast_to(unit, t.shape), np.broadcast_to(floor, t.shape)
-    wanted, reach = 1e-11 * 300 ** (order - 1), order + _TERMS
     result, least = np.full(t.shape, np.nan), np.full(t.shape, np.inf)
-    room = np.maximum(np.minimum(t, 1 - t), 1e-300)
-    first = 2.0 ** (-8 + min(order - 1, 3))
-    # Steps in proportion to the distance from an end suit a pole there; fixed steps suit the rest.
-    ladder = [(first, room), (first, 1.0), (first * 2, room), (first / 4, 1.0)]
-    ladder += [(first / 4**k, room) for k in range(1, 9)] + [
-        (first / 64**k, 1.0) for k in (1, 2, 3)
-    ]
-    for size, scale in ladder:
-        for sign in 1, -1:
-            # A power of two keeps the points of the stencil evenly spaced after rounding.
-            step = sign * np.ldexp(size, np.frexp(np.broadcast_to(scale, t.shape))[1])
-            fits = (t + reach * step >= 0) & (t + reach * step <= 1) & (t + step != t)
-            if not len(i := np.flatnonzero(fits & ~(least < wanted))):
-                continue
-            value, error = _one_sided(function, t[i], step[i], order)
-            factor = (unit[i] / step[i]) ** order
-            relative = error / (abs(value) + floor[i] / abs(factor))
-            better = (relative < least[i] / 2) | np.isnan(result[i])
-            result[i[better]] = (value * factor)[better]
-            least[i[better]] = np.fmin(relative[better], math.inf)
-    return result
+
+    def attempt(i: Array, step: Array, is_local: bool) -> Array:
+        value, error = _one_sided(function, t[i], step, order)
+        factor = (unit[i] / step) ** order
+        value, error = (
+            value * factor,
+            np.fmin(error / (abs(value) + floor[i] / abs(factor)), np.inf),
+        )
+        # A stencil that reaches too near a pole can be far off without knowing it.
+        agrees = abs(value - result[i]) <= 100 * least[i] * (abs(result[i]) + floor[i])
+        credible = is_local | agrees | (least[i] > _UNRESOLVED)
+        better = ((error < least[i] / 2) & credible) | np.isnan(result[i])
+        result[i[better]], least[i[better]] = value[better], error[better]
+        return np.asarray(error)
+
+    # Powers of two keep the points of a stencil evenly spaced after rounding.
+    room = np.ldexp(1.0, np.frexp(np.maximum(np.minimum(t, 1 - t), 1e-300))[1])
+    for scale in room, np.ones_like(t):
+        active, previous = np.arange(len(t)), np.full(t.shape, np.inf)
+        for size in 2.0 ** (min(order, 4) - 9) / 4.0 ** np.arange(8):
+            errors = np.full(t.shape, np.inf)
+            # Of the two sides, one is free of a nearby kink.
+            for sign in 1, -1:
+                active = active[least[active] > derivative_error(order)]
+                start, step = t[active], sign * size * scale[active]
+                end = start + (order + _TERMS) * step
+                fits = (end >= 0) & (end <= 1) & (start + step != start)
+                if len(i := active[fits]):
+                    errors[i] = np.minimum(errors[i], attempt(i, step[fits], scale is room))
+            gaining = (errors < previous / 4) | (np.minimum(errors, least) > _UNRESOLVED)
+            active, previous = active[gaining[active]], errors
+            if not len(active):
+                break
+    return result, least
 
 
 def find_jumps(rising: Callable[[Array], Array], size: float = 1e-6) -> Array:
@@ -94,5 +113,10 @@ def find_jumps(rising: Callable[[Array], Array], size: float = 1e-6) -> Array:
         low, below = np.where(left, low, middle), np.where(left, below, value)
         high, above = np.where(left, middle, high), np.where(left, value, above)
     # Noise in a numerical derivative makes steps too, but they are no part of a wider rise.
-    wide = rising(high + 1e-9) - rising(low - 1e-9) if len(low) else low
-    return np.asarray(high[wide > np.maximum(size, (above - below) / 2)])
+    for reach in 1e-9, 1e-8, 1e-7:
+        if len(low):
+            real = rising(high + reach) - rising(low - reach) > np.maximum(
+                size, (above - below) / 2
+            )
+            low, high, below, above = (x[real] for x in (low, high, below, above))
+    return np.asarray(high)

@@ -14,6 +14,8 @@ from discop.families._family import Family
 
 #: A finite stand-in for -log 0, where it multiplies a term that vanishes faster.
 _LONGEST = 1e3
+#: A point this close to a singular curve, in log(x / y), counts as lying on it.
+ON_KINK = 1e-12
 
 
 class ExtremeValueFamily(Family):
@@ -27,9 +29,9 @@ class ExtremeValueFamily(Family):
     def _log_slope(self, r: Array, axis: int) -> Array:
         """Return log dL/dx at r, or on axis 1 log dL/dy at r = log(y / x)."""
 
-    @abstractmethod
     def _log_bend(self, r: Array) -> Array:
         """Return the logarithm of -(x + y) d2L/dxdy, which is t (1 - t) A''(t)."""
+        return np.full_like(r, -np.inf)
 
     def _kinks(self) -> Array:
         """Return the t at which A' jumps."""
@@ -57,7 +59,7 @@ class ExtremeValueFamily(Family):
     @conditional_formula
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         known, other = np.abs(np.log([given, x]))
-        r = np.log(known / other)
+        r = np.log(known / other) + (0 if self.has_density else ON_KINK)
         along, across = self._log_slope(r, given_axis), self._log_slope(-r, 1 - given_axis)
         loss = np.minimum(known, _LONGEST) * np.expm1(along) + other * np.exp(across)
         return np.asarray(np.exp(along - loss))

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from discop._numeric.immutable import Immutable, freeze
 from discop._numeric.inputs import UserFunction, show
-from discop._numeric.roots import first_true
 from discop._numeric.types import Array
 from discop.errors import DiscopError, NotACopulaError
 from discop.families import _shape_checks as checks
 from discop.families._border import ALMOST_ONE, quiet
-from discop.families._derivatives import derivative, find_jumps
+from discop.families._derivatives import find_jumps
+from discop.families._generator_slopes import Slopes
+from discop.families._tabulated import invert, tabulate
 
 Function: TypeAlias = Callable[[Any], Any]
 
@@ -28,6 +29,9 @@ _LARGE = 1e280
 class Generator(Immutable):
     """A convex function phi that falls strictly to phi(1) = 0, with its inverse psi."""
 
+    #: Where 1 - t is below the first number, phi is the second times a power, the third.
+    _end = (0.0, 0.0, 1.0)
+
     @quiet
     def __init__(
         self, function: Function, inverse: Function | None, slope: Function | None, dim: int = 2
@@ -36,12 +40,13 @@ class Generator(Immutable):
         self._inverse = None if inverse is None else UserFunction(inverse, "inverse")
         self._slope = None if slope is None else UserFunction(slope, "derivative")
         self._set_ends()
+        self._mend_end()
         t = checks.check_grid()
         t = t[t >= self.least] if self.top == math.inf else t
         values = self(t)
         self._check(t, values, dim)
-        t = np.union1d(t, np.geomspace(self.least, t[1], 2000))
-        self._knots, self._values = freeze(t[::-1]), freeze(np.maximum.accumulate(self(t[::-1])))
+        self.knots = freeze(np.union1d(t, np.geomspace(self.least, t[1], 1000)))
+        self._table = tabulate(self.knots, self._negative(self.knots))
 
     def _set_ends(self) -> None:
         """Find phi(0), and the least t at which phi is a usable float."""
@@ -67,38 +72,64 @@ class Generator(Immutable):
                 f"{show(values[count])}. If it overflows, use a named family."
             )
         self.least, self.top = float(t[count - 1]), float(values[-1])
+        limit = float(values[count - 1])
+        settled = abs(limit - values[count // 2]) <= 1e-12 * limit
         if math.isnan(self.top):
-            settled = abs(values[count - 1] - values[count // 2]) <= 1e-12 * values[count - 1]
-            self.top = float(values[count - 1]) if settled else math.inf
+            self.top = limit if settled else math.inf
+        if settled and abs(self.top - limit) > 1e-9 * limit:
+            raise NotACopulaError(
+                f"generator must be continuous, but it tends to {show(limit)} at t = 0, "
+                f"where it is {show(self.top)}."
+            )
+
+    def _mend_end(self) -> None:
+        """Continue phi as a power where rounding drowns it near 1, if it is a power by then.
+
+        Without this, -log(1 - (1 - t)^5) would be 0 from t = 0.9995 on.
+        """
+        slopes = Slopes(self, None, 1, _RESOLVED)
+        t = 1 - (1 - slopes.sound[1]) * np.array([1, 1.25])
+        values = self(t)
+        near, far = (1 - t) / values / np.exp(slopes(t)[0])
+        if abs(near - far) < 1e-5 * near and t[0] < 1 - _RESOLVED:
+            self._end = (float(1 - t[0]), float(values[0]), max(float(near), 1))
 
     def _check(self, t: Array, values: Array, dim: int) -> None:
-        name, scale, at_one = "generator", abs(float(self(np.array([0.5]))[0])), self._function(1.0)
+        name, scale, at_one = "generator", abs(float(self._function(0.5))), self._function(1.0)
         checks.refuse_where(np.isnan(values), t, values, name, "be a number")
         if abs(at_one) > 1e-12 * scale:
             raise NotACopulaError(f"generator must be 0 at t = 1, but it is {show(float(at_one))}.")
         noise = checks.NOISE * (abs(values) + scale + abs(np.gradient(values, t)))
         checks.refuse_where(values < -noise, t, values, name, "not be negative")
         checks.refuse_where(np.diff(values) > noise[1:], t[1:], values[1:], name, "decrease")
-        flat = (values <= 0) & (t <= 1 - _RESOLVED)
-        rule = "be positive below t = 1 (where rounding is the cause, use log1p and expm1)"
-        if flat.any() and t[flat][0] < 0.99:
-            checks.refuse_where(flat, t, values, name, rule)
+        flat = (values <= 0) & (t <= 0.999)
+        rule = "be positive below t = 1"
+        checks.refuse_where(flat, t, values, name, rule, checks.ROUNDING_ADVICE)
         checks.check_convex(t, values, noise, name)
-        for order in range(3, dim + 1):
-            # An error in phi counts as one in t, through the slope.
-            slack = noise / abs(np.gradient(values, t))
-            found = checks.first_negative_difference(-values, t, slack, order)
-            if found is not None:
-                raise NotACopulaError(
-                    f"generator gives no copula of {order} or more variables: the derivative of "
-                    f"order {order} of its inverse has the wrong sign near t = {show(t[found[1]])}."
-                )
+        # An error in phi counts as one in t, through the slope.
+        self._check_monotone(t, values, noise / abs(np.gradient(values, t)), dim)
         if self._slope is not None:
             checks.check_derivative(t, values, self._slope(t), noise, name)
         if self._inverse is not None:
             x, t = values[1:-1], t[1:-1]
             slack = 1e-9 + noise[1:-1] / abs(np.gradient(x, t))
             checks.check_agreement(x, self._inverse(x), t, np.fmin(slack, 1), "inverse", name)
+
+    def _check_monotone(self, t: Array, x: Array, noise: Array, dim: int) -> None:
+        """Check the signs of the divided differences of psi, which is t at x and 0 past phi(0)."""
+        if self.top < math.inf:
+            beyond = self.top * np.linspace(2, 1, 4096, endpoint=False)
+            t, x, noise = (
+                np.append(0 * beyond, t),
+                np.append(beyond, x),
+                np.append(0 * beyond, noise),
+            )
+        for order in range(3, dim + 1):
+            if (found := checks.first_negative_difference(-x, t, noise, order)) is not None:
+                raise NotACopulaError(
+                    f"generator gives no copula of {order} or more variables: its inverse is not "
+                    f"{order}-monotone where t is near {show(t[found[order // 2]])}."
+                )
 
     @property
     def usable(self) -> float:
@@ -111,58 +142,45 @@ class Generator(Immutable):
         return {name: wrapped.function for name, wrapped in given.items() if wrapped is not None}
 
     def __call__(self, t: Array) -> Array:
+        reach, value, power = self._end
+        if t.size and self.least <= t.min() and t.max() < 1 - reach:
+            return self._function(t)
         values = self._function(np.clip(t, self.least, ALMOST_ONE))
+        if reach:
+            values = np.where(t > 1 - reach, value * ((1 - t) / reach) ** power, values)
         return np.where(t == 1, 0, np.where(t < self.least, self.top, values))
 
     def inverse(self, x: Array) -> Array:
         """Return psi(x), which is 0 from phi(0) on."""
-        result, i = (x <= 0).astype(float), np.flatnonzero((x > 0) & (x < self._values[-1]))
-        if len(i):
-            result[i] = np.clip((self._inverse or self._solve)(x[i]), 0, 1)
+        result, i = (x <= 0).astype(float), np.flatnonzero((x > 0) & (-x > self._table[1][0]))
+        if len(i) and self._inverse is not None:
+            result[i] = np.clip(self._inverse(x[i]), 0, 1)
+        elif len(i):
+            result[i] = invert(self._negative, self._table, -x[i], 4e-16 * x[i])
         return result
 
-    def _solve(self, x: Array) -> Array:
-        """Run the secant method from a table; what it does not settle is left to bisection."""
-        cell = np.searchsorted(self._values, x)
-        low, high = self._knots[cell], self._knots[cell - 1]
-        old, t, old_miss, miss = high, low, self._values[cell - 1] - x, self._values[cell] - x
-        for _ in range(4):
-            step = np.nan_to_num(miss / (miss - old_miss) * (t - old), posinf=0, neginf=0)
-            old, old_miss, t = t, miss, np.clip(t - step, low, high)
-            miss = self._function(t) - x
-        i = np.flatnonzero(abs(miss) > 4e-16 * x)
-        i = i[(self(t[i] * (1 - 5e-16)) < x[i]) | (self(np.minimum(t[i] * (1 + 5e-16), 1)) > x[i])]
-        if len(i):
-            t[i] = first_true(lambda s: self._function(s) <= x[i], low[i], high[i])
-        return t
+    def _negative(self, t: Array) -> Array:
+        return -self(t)
 
-    def _scaled_derivative(self, t: Array, order: int, floor: Array | float = 0.0) -> Array:
-        """Return t^order times a derivative of phi, a product that does not overflow."""
-        if self._slope is None:
-            return derivative(self, t, order, unit=t, floor=floor)
-        if order == 1:
-            return np.asarray(t * self._slope(t))
-        return t * derivative(self._slope, t, order - 1, unit=t, floor=floor / t)
+    @cached_property
+    def _slopes(self) -> Callable[[int], Slopes]:
+        return cache(lambda order: Slopes(self, self._slope, order, self.least))
 
     def log_psi(self, t: Array, order: int) -> Array:
-        """Return log |psi^(k)| at phi(t), with one row for each k from 1 to `order`.
+        """Return log |psi^(k)| at phi(t), with one row for each k from 1 to `order`."""
+        return self._slopes(order)(t)
 
-        Each derivative of psi is that of the last in t, divided by phi'(t). This is done on Taylor
-        series in the relative change of t.
-        """
-        t = np.clip(t, self.least, ALMOST_ONE)
-        slope = np.maximum(-self._scaled_derivative(t, 1), 1e-300)
-        series = [
-            self._scaled_derivative(t, k + 1, slope * t**k) / (-slope * math.factorial(k))
-            for k in range(1, order)
-        ]
-        rows, terms = [], [np.ones_like(t)] + [np.zeros_like(t)] * (order - 1)
-        for k in range(1, order + 1):
-            for j in range(1, len(terms)):
-                terms[j] = terms[j] - sum(series[i] * terms[j - 1 - i] for i in range(j))
-            rows.append(np.log(np.maximum(terms[0], 0)) + np.log(t) - k * np.log(slope))
-            terms = [j * terms[j] for j in range(1, len(terms))]
-        return np.array(rows)
+    @quiet
+    def power_at_one(self) -> tuple[float, float]:
+        """Return the a for which phi(1 - s) is like s^a as s falls to 0, and an error estimate."""
+        s = 2.0 ** -np.arange(1, max(-math.log2(1 - self._slopes(1).sound[1]), 7))
+        terms = -np.diff(np.log2(self(1 - s)))
+        estimates = []
+        for k in 1, 2, 3:
+            estimates += zip(np.fmin(abs(np.diff(terms)), np.inf), terms[1:], strict=True)
+            terms = terms[1:] + np.diff(terms) / (2**k - 1)
+        error, power = min(estimates)
+        return max(float(power), 1.0), float(error)
 
     def psi_ratio(self, x: Array, t: Array, order: int) -> Array:
         """Return a derivative of psi at x, divided by that at phi(t), which is at most x."""

@@ -14,10 +14,9 @@ import numpy as np
 from scipy import special
 
 from discop._numeric.types import Array, ArrayLike
-from discop.families._logs import LOG2, log_cosh
+from discop.families._logs import log_cosh
+from discop.families._student_tail import student_tail
 
-#: Past this score Student's tail is a pure power, to the last bit.
-_POWER_TAIL = 20.0
 #: An exponential up to this can be squared.
 _SAFE_EXPONENT = 300.0
 #: A wedge is far if the density along its edge has fallen by e^-3 at the apex.
@@ -108,43 +107,11 @@ class Student:
     def given_one(self) -> Student:
         return Student(self.df + 1)
 
-    @property
-    def _log_peak(self) -> float:
-        """The log density of the score at 0; elsewhere it is divided by cosh(score)^df."""
-        return math.log(special.poch(self.df / 2, 0.5) / math.sqrt(math.pi))
-
-    def _tail(self, size: Array) -> Array:
-        df = self.df
-        tail = special.stdtr(df, -math.sqrt(df) * np.sinh(np.minimum(size, _POWER_TAIL)))
-        power = np.exp(self._log_peak - math.log(df) - df * (size - LOG2))
-        return np.where(size < _POWER_TAIL, tail, power)
-
     def score(self, u: Array) -> Array:
-        df = self.df
-        # On a grid few values are distinct, and each costs far more than sorting it.
-        tail, back = np.unique(np.minimum(u, 1 - u), return_inverse=True)
-        size = LOG2 + (self._log_peak - math.log(df) - np.log(tail)) / df
-        bulk = np.flatnonzero((size < _POWER_TAIL) & (tail < 0.5))
-        level = np.maximum(tail[bulk], 1e-305)
-        size[bulk] = self._polish(np.abs(special.stdtrit(df, level)), level, size[bulk])
-        size = np.where(tail == 0.5, 0, np.minimum(size, 1e4 + 1e4 / df))
-        return np.asarray(np.copysign(size[back].reshape(u.shape), u - 0.5))
-
-    def _polish(self, quantile: Array, tail: Array, bound: Array) -> Array:
-        """Finish SciPy's quantile, which may have few digits, by Newton's method on log tail."""
-        size = np.fmin(np.arcsinh(quantile / math.sqrt(self.df)), bound)
-        active = np.arange(len(size))
-        for _ in range(30):
-            found = np.maximum(self._tail(size[active]), 1e-320)
-            miss = np.log(found / tail[active])
-            log_density = self._log_peak - self.df * log_cosh(size[active])
-            size[active] += miss * np.exp(np.log(found) - log_density)
-            if not len(active := active[np.abs(miss) > 1e-8]):
-                break
-        return size
+        return np.asarray(np.copysign(student_tail(self.df).inverse(np.minimum(u, 1 - u)), u - 0.5))
 
     def cdf(self, score: Array) -> Array:
-        tail = self._tail(np.abs(score))
+        tail = student_tail(self.df)(np.abs(score))
         return np.where(score > 0, 1 - tail, tail)
 
     def residual(self, y: Array, x: Array, corr: float) -> Array:

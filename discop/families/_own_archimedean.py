@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
+import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from discop._numeric.inputs import as_count
 from discop._numeric.quadrature import integrate_line
-from discop._numeric.roots import quantile_inverse
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
-from discop.errors import DiscopError
+from discop.errors import ConvergenceWarning, DiscopError
 from discop.families._border import cdf_formula, density_formula, inside, quiet
+from discop.families._derivatives import derivative_error
 from discop.families._family import Family
 from discop.families._generator import Function, Generator
+from discop.families._tabulated import invert, tabulate
 
-#: Numerical derivatives of higher order have too few digits.
-_MOST_VARIABLES = 5
+#: Each order of a numerical derivative costs two or three digits.
+_SOUND_ORDER, _MOST_VARIABLES = 3, 5
 
 
 class Archimedean(Family):
@@ -76,6 +79,9 @@ class Archimedean(Family):
 
     @density_formula
     def _logpdf(self, points: Array) -> Array:
+        if self.dim - ("derivative" in self._arguments()) > _SOUND_ORDER:
+            message = f"a numerical density of {self.dim} variables may be off by 10% or more."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         phi, points = self._phi, np.maximum(points, self._phi.usable)
         level = self._level(points)
         joint = phi.log_psi(level, self.dim)[-1]
@@ -87,13 +93,24 @@ class Archimedean(Family):
         phi, level = self._phi, np.maximum(level, self._phi.usable)
         return np.where(x == 1, 1.0, phi.psi_ratio(phi(level) + phi(x), level, axis))
 
+    def _next_total(self, q: Array, level: Array, axis: int) -> Array:
+        """Return the sum of phi at which `_next_cdf` reaches q."""
+        phi = self._phi
+        target = np.log(inside(q)) + phi.log_psi(level, axis)[-1]
+        table, tol = self._tables[axis], derivative_error(axis)
+        return phi(invert(lambda t: phi.log_psi(t, axis)[-1], table, target, tol))
+
     @quiet
     def _next_ppf(self, q: Array, level: Array, axis: int) -> Array:
-        """Invert `_next_cdf`. The search is for the next level, so that it needs no psi."""
-        phi, level = self._phi, np.maximum(level, self._phi.usable)
-        target = np.log(inside(q)) + phi.log_psi(level, axis)[-1]
-        found = quantile_inverse(lambda t: phi.log_psi(t, axis)[-1], target, upper=level)
-        return phi.inverse(phi(found) - phi(level))
+        level = np.maximum(level, self._phi.usable)
+        return self._phi.inverse(self._next_total(q, level, axis) - self._phi(level))
+
+    @cached_property
+    def _tables(self) -> list[tuple[Array, Array]]:
+        """Tables of the cdf of C(U), then of the derivatives of psi, against the level of C."""
+        phi, knots = self._phi, self._phi.knots
+        rows = [self._kendall_cdf(knots), *phi.log_psi(knots, self.dim - 1)]
+        return [tabulate(knots, row) for row in rows]
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         return self._next_cdf(x, given, 1)
@@ -128,7 +145,14 @@ class Archimedean(Family):
     @quiet
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
         # Radial sampling (McNeil and Neslehova 2009): phi(C(U)) is split at random.
-        radius = self._phi(quantile_inverse(self._kendall_cdf, generator.random(size)))
+        radius = self._phi(
+            invert(
+                self._kendall_cdf,
+                self._tables[0],
+                generator.random(size),
+                derivative_error(self.dim - 1),
+            )
+        )
         shares = generator.dirichlet(np.ones(self.dim), size)
         return self._phi.inverse((radius[:, None] * shares).ravel()).reshape(size, self.dim)
 
@@ -146,15 +170,22 @@ class Archimedean(Family):
         return Copula._spearman_rho(self)
 
     def _tail(self, corner: tuple[int, int]) -> Scalar:
-        return generator_tail(self, self._phi, corner)
+        return generator_tail(self, self._phi, 2.0, corner)
 
 
 @quiet
-def generator_tail(copula: Copula, phi: Generator, corner: tuple[int, int]) -> Scalar:
-    """Return a tail coefficient. The lower one can be read off far closer to its corner."""
+def generator_tail(copula: Copula, phi: Generator, total: float, corner: tuple[int, int]) -> Scalar:
+    """Return a tail coefficient of a copula whose diagonal is psi(total phi(t))."""
     if corner == (0, 0):
         t = phi.least ** np.array([0.4, 0.5])
-        far, near = copula._cdf(np.array([t, t]).T) / t
+        far, near = phi.inverse(total * phi(t)) / t
         if math.isclose(far, near, abs_tol=1e-10):
             return float(near) if near > 1e-10 else 0.0
+    if corner == (1, 1):
+        power, error = phi.power_at_one()
+        found = 2 - math.pow(total, 1 / power)
+        if error > 1e-6 * power**2:
+            message = f"the upper tail coefficient has not settled: it may be off by {error:.1g}."
+            warnings.warn(message, ConvergenceWarning, stacklevel=5)
+        return found if found > 1e-8 else 0.0
     return Copula._tail(copula, corner)

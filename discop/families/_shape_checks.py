@@ -10,6 +10,7 @@ from discop.errors import DiscopError, NotACopulaError
 
 #: The error allowed in a user's formula, relative to the size of its terms.
 NOISE = 1e-13
+ROUNDING_ADVICE = "If rounding is the cause, write it with log1p and expm1."
 
 
 def check_grid() -> Array:
@@ -18,11 +19,13 @@ def check_grid() -> Array:
     return np.unique(np.concatenate([np.linspace(0, 1, 4097), ends, 1 - ends]))
 
 
-def refuse_where(bad: Array, t: Array, values: Array, name: str, rule: str) -> None:
+def refuse_where(
+    bad: Array, t: Array, values: Array, name: str, rule: str, advice: str = ""
+) -> None:
     """Name the first point at which a function breaks a rule."""
     for i in np.flatnonzero(bad)[:1]:
         raise NotACopulaError(
-            f"{name} must {rule}, but at t = {show(t[i])} it is {show(values[i])}."
+            f"{name} must {rule}, but at t = {show(t[i])} it is {show(values[i] + 0.0)}. {advice}".strip()
         )
 
 
@@ -48,9 +51,12 @@ def check_convex(t: Array, values: Array, noise: Array, name: str) -> None:
     if (found := first_negative_difference(t, values, noise, 2)) is not None:
         a, b, c = t[found]
         chord = np.interp(b, [a, c], values[found[::2]])
+        height = values[found[1]] - chord
         raise NotACopulaError(
             f"{name} must be convex, but at t = {show(b)} it is {show(values[found[1]])}, which is "
-            f"{values[found[1]] - chord:.2g} above its chord from {show(a)} to {show(c)}."
+            f"{height:.2g} above its chord from {show(a)} to {show(c)}."
+            + f" {ROUNDING_ADVICE}"
+            * bool(height < 1e-13)
         )
 
 

@@ -159,4 +159,4 @@ class StudentT(Elliptical):
     @quiet
     def _tail(self, corner: tuple[int, int]) -> Scalar:
         corr = self._r if corner[0] == corner[1] else -self._r
-        return float(2 * self._law.given_one().cdf(np.arcsinh((corr - 1) / cosine(corr))))
+        return float(2 * self._law.given_one().cdf(np.arcsinh([(corr - 1) / cosine(corr)]))[0])
