@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from discop.cli._input import read_subject, refuse_options
-from discop.cli._report import Report, check_figure, decimals, save_figure
+from discop.cli._report import Report, check_figure, save_figure
 from discop.cli._statements import parse_quantity, parse_statements
 from discop.errors import DiscopError, UndecidedError
 from discop.lp import CheckerboardClass, FrechetClass, Quantity, extends
@@ -14,17 +14,20 @@ from discop.lp import CheckerboardClass, FrechetClass, Quantity, extends
 EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
 
 
-def _class(arguments: argparse.Namespace) -> FrechetClass | CheckerboardClass:
+def _class(
+    arguments: argparse.Namespace, quantity: Quantity | None
+) -> FrechetClass | CheckerboardClass:
     statements = [each for text in arguments.statements for each in parse_statements(text)]
     if arguments.table is None:
         refuse_options(arguments, "needs --table FILE")
     else:
         statements.insert(0, extends(read_subject(arguments, pair=False).table))
+    dim = arguments.dim
+    if dim is None and quantity is not None:
+        dim = max(FrechetClass(statements).dim, quantity._dim or quantity._least_dim)
     if arguments.n is None:
-        return FrechetClass(statements, arguments.dim, time_limit=arguments.time_limit)
-    return CheckerboardClass(
-        statements, arguments.n, arguments.dim, time_limit=arguments.time_limit
-    )
+        return FrechetClass(statements, dim, time_limit=arguments.time_limit)
+    return CheckerboardClass(statements, arguments.n, dim, time_limit=arguments.time_limit)
 
 
 def _range(
@@ -32,8 +35,9 @@ def _range(
 ) -> tuple[str, dict[str, Any]]:
     bounds = members.bounds(quantity, tol=tol)
     lower, upper, gap = float(bounds.lower), float(bounds.upper), float(bounds.gap)
-    attained = "are attained" if gap < 5e-7 else f"are attained to within {gap:.2g}"
-    text = f"{quantity} lies in [{decimals(lower)}, {decimals(upper)}]; both ends {attained}."
+    attained = "are attained" if gap < 1e-12 else f"are attained to within {gap:.2g}"
+    ends = ", ".join(f"{round(end, 13) + 0.0:.6g}" for end in (lower, upper))
+    text = f"{quantity} lies in [{ends}]; both ends {attained}."
     return text, {"bounds": [lower, upper], "gap": gap, "converged": bool(bounds.converged)}
 
 
@@ -47,7 +51,7 @@ def check(arguments: argparse.Namespace) -> Report:
         raise DiscopError("--bounds takes one quantity; run the command once for each.")
     quantity = parse_quantity(arguments.bounds[0]) if arguments.bounds else None
     check_figure(arguments.plot)
-    members = _class(arguments)
+    members = _class(arguments, quantity)
     verdict = members.check()
     lines = [str(verdict)]
     infeasible = verdict.status == "infeasible"

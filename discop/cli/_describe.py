@@ -11,7 +11,7 @@ import numpy as np
 from discop._numeric.display import Table, cell_text
 from discop.cli._grid import GridExtension, drawing, grid_extension
 from discop.cli._input import Subject, read_subject, refuse_options
-from discop.cli._report import Report, check_figure, decimals, save_figure
+from discop.cli._report import Report, check_figure, save_figure
 from discop.extensions import Checkerboard, extension_bounds
 from discop.finite import Subcopula
 
@@ -48,6 +48,10 @@ def _record(subject: Subject, extension: GridExtension) -> dict[str, Any]:
         "bounds": {name: [float(x.lower), float(x.upper)] for name, x in bounds.items()},
         "grid_extension": {"n": extension.n, "rho": extension.rho, "status": extension.status},
     }
+
+
+def _decimals(value: float | None) -> str:
+    return "undefined" if value is None else f"{round(value, 6) + 0.0:.6f}"
 
 
 def _paragraph(text: str, indent: str = "") -> str:
@@ -95,8 +99,8 @@ def _counts(table: Subcopula) -> str:
 
 def _sample_statistics(record: dict[str, Any]) -> str:
     rows = [
-        ["Kendall's tau-b", decimals(record["kendall_tau_b"])],
-        ["Spearman's rho of mid-ranks", decimals(record["spearman_rho_midrank"])],
+        ["Kendall's tau-b", _decimals(record["kendall_tau_b"])],
+        ["Spearman's rho of mid-ranks", _decimals(record["spearman_rho_midrank"])],
     ]
     constant = record["kendall_tau_b"] is None
     notes = ["  A variable takes only one value, so there is nothing to rank."] if constant else []
@@ -107,16 +111,16 @@ def _copulas(record: dict[str, Any]) -> str:
     rows = []
     for key, name in _NAMES.items():
         lower, upper = record["bounds"][key]
-        rows.append([name, *map(decimals, (lower, record["checkerboard"][key], upper))])
+        rows.append([name, *map(_decimals, (lower, record["checkerboard"][key], upper))])
     ranges = record["bounds"].items()
     unsigned = [key for key, (lower, upper) in ranges if lower < _ZERO and upper > -_ZERO]
     if unsigned:
-        sign = f"The counts do not settle the sign of {' or '.join(unsigned)}."
+        sign = f"They leave open the sign of {' and of '.join(unsigned)}."
     else:
         word = "positive" if record["bounds"]["rho"][0] > 0 else "negative"
         sign = f"Every one of them has {word} tau and rho."
     note = (
-        f"Ties hide the order inside each cell, so many copulas fit these counts. {sign} "
+        f"The order inside a cell is unknown, so many copulas fit these counts. {sign} "
         "The checkerboard spreads each cell's mass evenly. The ranges are sharp; they are not "
         "confidence intervals."
     )
@@ -144,7 +148,7 @@ def _extension(extension: GridExtension, subject: Subject) -> str:
             f"these counts. {_finer_grid(subject)}"
         )
         return f"{title}\n{_paragraph(text, '  ')}"
-    lower, upper = map(decimals, extension.rho)
+    lower, upper = map(_decimals, extension.rho)
     lines = [
         title,
         f"  Some {n} x {n} bistochastic matrices have checkerboards with these counts.",

@@ -52,9 +52,21 @@ def blocked_by_empty_cells(table: Subcopula, n: int) -> bool:
     return not (free.any(axis=0).all() and free.any(axis=1).all())
 
 
+def blocked_by_uneven_cells(table: Subcopula, n: int) -> bool:
+    """Tell whether two cells of the table inside one square of I_n differ in density."""
+    inside, squares, density = np.ones(len(table.cells.masses), dtype=bool), 0, table.cells.masses
+    for index, knots, widths in zip(table.cells.indices.T, table.grid, table._widths, strict=True):
+        square = np.floor(knots[:-1] * n - _THIN).astype(np.intp)
+        inside &= ((square == np.floor(knots[1:] * n + _THIN)) & (widths > _THIN))[index]
+        squares = squares * n + square[index]
+        density = density / np.maximum(widths[index], _THIN)
+    _, first, group = np.unique(np.asarray(squares)[inside], return_index=True, return_inverse=True)
+    return not np.allclose(density[inside], density[inside][first][group], rtol=1e-6, atol=1e-6)
+
+
 def grid_extension(table: Subcopula, n: int, time_limit: float | None) -> GridExtension:
     """Find the range of rho over the bistochastic matrices whose checkerboards fit the table."""
-    if blocked_by_empty_cells(table, n):
+    if blocked_by_empty_cells(table, n) or blocked_by_uneven_cells(table, n):
         return GridExtension(n, "infeasible")
     try:
         bounds = CheckerboardClass([extends(table)], n, time_limit=time_limit).bounds(rho)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -26,7 +27,10 @@ BROKEN_PIPE = 141
 
 
 def _complain(message: object) -> None:
-    print(f"discop: {cell_text(message)}", file=sys.stderr)
+    text = re.sub(
+        r"(?:discop\.)?set_limits\((\w+)=\.\.\.\)", r"--limit \1=SIZE", cell_text(message)
+    )
+    print(f"discop: {text}", file=sys.stderr)
 
 
 def _run(argv: Sequence[str]) -> int:

@@ -23,11 +23,6 @@ class Report:
     exit_code: int = 0
 
 
-def decimals(value: float | None) -> str:
-    """Return a correlation or a probability to six places."""
-    return "undefined" if value is None else f"{round(value, 6) + 0.0:.6f}"
-
-
 def check_figure(path: str | None) -> None:
     """Refuse, before any long work, a figure that could not be saved."""
     if path is None:

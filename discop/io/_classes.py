@@ -12,6 +12,7 @@ from discop.constructions._powers import Khoudraji, Maxima
 from discop.constructions._star_product import LinkedStarProduct, StarProduct
 from discop.constructions._star_shuffled import ShuffledProduct
 from discop.constructions._triangulation import Triangulation
+from discop.constructions._vine_margin import VineMargin
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.copula._views import Marginal, Reflected, Transposed
 from discop.extensions import Bernstein, Checkerboard, Patchwork
@@ -52,6 +53,7 @@ COPULAS: dict[str, type[Copula]] = {
     "CVine": CVine,
     "Conditioned": Conditioned,
     "DVine": DVine,
+    "VineMargin": VineMargin,
     "IndependentBlocks": IndependentBlocks,
     "Khoudraji": Khoudraji,
     "LinkedStarProduct": LinkedStarProduct,

@@ -11,7 +11,7 @@ from typing import Any
 from discop._numeric.inputs import show
 from discop._numeric.limits import check_size
 from discop.errors import DiscopError
-from discop.io._numbers import Stored
+from discop.io._numbers import Stored, is_text
 from discop.io._source import option
 from discop.io._text import Row
 
@@ -49,16 +49,26 @@ def _choose(sheets: list[Any], wanted: str | int | None, skip_rows: int) -> list
             ):
                 return _rows(sheet, skip_rows)
         raise DiscopError(f"there is no sheet {show(wanted)}; the sheets are {show(names)}.")
-    found: list[Row] = []
-    for sheet in sheets:
-        if sheet.sheet_state == "visible" and (rows := _rows(sheet, skip_rows)):
-            if found:
-                raise DiscopError(
-                    f"more than one of the sheets {show(names)} holds cells. Choose one, as in "
-                    f"{option('sheet', sheet.title)}."
-                )
-            found = rows
-    return found
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    found: dict[str, list[Row]] = {}
+    for sheet in visible:
+        rows = _rows(sheet, skip_rows)
+        if len(visible) == 1 or not _is_prose(rows):
+            found[sheet.title] = rows
+        if len(found) > 1:
+            break
+    if len(found) != 1:
+        raise DiscopError(
+            f"{'more than one' if found else 'none'} of the sheets {show(names)} holds a table. "
+            f"Choose one, as in {option('sheet', [*found, *names][0])}."
+        )
+    return found.popitem()[1]
+
+
+def _is_prose(rows: list[Row]) -> bool:
+    """Tell whether a sheet is empty, or has only lines of text, as a cover sheet does."""
+    filled = ([cell for cell in cells if cell] for _, cells in rows)
+    return all(len(cells) == 1 and is_text(cells[0]) for cells in filled)
 
 
 def workbook_rows(content: bytes, sheet: str | int | None, skip_rows: int) -> list[Row]:

@@ -12,7 +12,7 @@ from scipy import stats
 
 import discop as dc
 from discop.cli import _main, main
-from discop.cli._grid import blocked_by_empty_cells
+from discop.cli._grid import blocked_by_empty_cells, blocked_by_uneven_cells
 from discop.lp import extends
 from tests.strategies import tables
 
@@ -91,6 +91,17 @@ def test_empty_cells_rule_out_only_grids_that_the_linear_program_rules_out(count
             assert dc.CheckerboardClass([extends(table)], n).check().status == "infeasible"
 
 
+def test_a_fine_table_is_ruled_out_unless_it_is_even_inside_each_square():
+    even = np.kron([[3, 1], [1, 3]], np.outer([1, 2, 3, 4], [4, 2, 2, 2]))
+    uneven = even.copy()
+    uneven[1:3, 1:3] += [[1, -1], [-1, 1]]
+    for counts, blocked in [(even, False), (uneven, True)]:
+        table = dc.Subcopula.from_table(counts)
+        assert blocked_by_uneven_cells(table, 2) == blocked
+        status = dc.CheckerboardClass([extends(table)], 2).check().status
+        assert status == ("infeasible" if blocked else "feasible")
+
+
 def test_a_permutation_is_its_own_extension(run):
     record = run(
         "describe", "f.csv", "--data", "--n", "3", "--json", file="x,y\n1,5\n2,6\n3,7"
@@ -154,7 +165,7 @@ def test_check_bounds_a_quantity(run):
     result = run("check", "C(1/3, 1/3) == 1/3", "--bounds", "C(1/2, 1/2)", "--json")
     assert (result.code, result.record["conflict"]) == (0, None)
     assert result.record["bounds"] == approx([1 / 3, 1 / 2])
-    assert "[0.000000, 0.500000]" in run("check", "--bounds", "C(1/2, 1/2)").out
+    assert "[0, 0.5]" in run("check", "--bounds", "C(1/2, 1/2, 1/2)").out
 
 
 def test_check_takes_a_table(run):
@@ -192,7 +203,7 @@ def test_running_out_of_time_is_undecided(run):
         (["describe", "--data"], None, "needs a file"),
         (["describe", "--plot", "figure.doc"], None, ".png"),
         (["describe", "f.csv"], "1,2\n3,-4\n", "line 2"),
-        (["describe", "f.csv", "--limit", "file_bytes=5"], TABLE, "limit is 5"),
+        (["describe", "f.csv", "--limit", "file_bytes=5"], TABLE, "--limit file_bytes=SIZE"),
         (["describe", "f.csv", "--data"], "a,b,c\n1,5,3\n", "--columns a b"),
         (["describe", "f.csv", "--data", "--columns", "a"], "a,b\n1,5\n", "two variables"),
         (["describe", "f.csv"], "a,b,c,n\nx,p,u,1\nx,q,u,2\ny,p,v,3\n", "--columns a b"),

@@ -101,6 +101,7 @@ LABELLED = {
     "totals without a corner": TOTALS.replace("6339", ""),
     "totals first": HEADER + "Total,1871,2140,2328\n" + BODY,
     "xlsx": workbook(CELLS),
+    "xlsx with a cover sheet": workbook([["Read me"], ["Counts of women"]], CELLS),
     "xlsx with margins": workbook([], [["Vision"], [], *([None, *row] for row in CELLS)]),
     "xlsx with formulas": workbook(
         [*CELLS, ["Total", "=SUM(B2:B4)", "=SUM(C2:C4)", "=SUM(D2:D4)"]]

@@ -1,0 +1,32 @@
+import json
+
+import pytest
+
+import discop as dc
+from discop.io._classes import COPULAS
+from discop.io._finite import FINITE
+from discop.io._values import SCALARS
+from tests.io.add_samples import EXPECTED, FOLDER, LABELS, values_of
+
+VALUES = json.loads(EXPECTED.read_text())
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_a_file_of_format_version_1_keeps_its_meaning(name):
+    found, expected = values_of(dc.load(FOLDER / f"{name}.json")), dict(VALUES[name])
+    if "cdf" in expected:
+        expected["cdf"] = pytest.approx(expected["cdf"], abs=1e-7)
+    assert found == expected
+
+
+def test_saved_labels_keep_their_meaning():
+    assert dc.load(FOLDER / "Subcopula-labels.json").labels == LABELS
+
+
+def test_every_type_of_the_format_has_a_sample_and_a_place_in_the_manual():
+    assert {*FINITE, *COPULAS} <= set(VALUES), "run python -m tests.io.add_samples"
+    samples = "".join(path.read_text() for path in FOLDER.iterdir())
+    assert [name for name in [*SCALARS, "array", "sparse"] if f'"{name}"' not in samples] == []
+    manual = (FOLDER.parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    unlisted = [name for name in [*SCALARS, *COPULAS] if f"`{name}`" not in manual]
+    assert [name for name in unlisted if not hasattr(dc, name)] == []
