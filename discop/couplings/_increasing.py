@@ -19,7 +19,7 @@ from discop.couplings._laws import holds_fractions
 from discop.errors import DiscopError, UndecidedError
 from discop.finite import Subcopula
 from discop.finite._cells import project, sum_by, to_dense
-from discop.finite._reading import read_numbers
+from discop.finite._reading import as_tuple, read_numbers
 from discop.finite._subcopula import read_law
 
 _ORDERS = ("stochastic", "convex", "increasing convex")
@@ -182,7 +182,10 @@ def compare_vectors(
     if not isinstance(copula, Subcopula | Copula):
         raise DiscopError(f"copula must be a copula or a finite object, not {show(copula)}.")
     for name, margins in (("upper", upper), ("lower", lower)):
-        if not isinstance(margins, Sequence | np.ndarray) or len(margins) != copula.dim:
+        if (
+            not isinstance(margins, Sequence | np.ndarray)
+            or len(as_tuple(margins) or ()) != copula.dim
+        ):
             raise DiscopError(f"{name} must list {copula.dim} margins, not {show(margins)}.")
     numbers = [list(x.items()) if isinstance(x, Mapping) else x for x in (*upper, *lower)]
     exact = exact or holds_fractions(*numbers)

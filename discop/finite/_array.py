@@ -16,7 +16,8 @@ from discop._numeric.types import Array
 from discop.finite._cdf import accumulate, edge
 from discop.finite._cells import Cells, Store, apply, entries, merge, slice_sums, to_cells, to_dense
 from discop.finite._dominance import prefix_sums
-from discop.finite._tables import Labels, as_tuple, is_whole, plain_counts, shares
+from discop.finite._reading import as_tuple
+from discop.finite._tables import Labels, is_whole, plain_counts, shares
 
 
 def read_exactly(values: Array) -> Array:

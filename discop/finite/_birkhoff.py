@@ -23,11 +23,13 @@ from discop.finite._cells import Cells
 
 #: Entries of a matrix of floats below this are rounding.
 _DUST = 1e-14
-_THRESHOLD_RATIO = 4
+_THRESHOLD_RATIO = 2
 #: The first terms aim at the best weight, so that a short mixture comes back short.
 _CAREFUL_TERMS = 16
 #: With more broken rows than this, compiled code finds a new matching faster than we repair one.
-_MOST_REPAIRS = 200
+_MOST_REPAIRS = 12
+#: A matrix of unrelated floats takes about this many terms for each entry in a row.
+_TERMS_PER_ENTRY = 25
 _WHAT = "this Birkhoff decomposition"
 
 
@@ -37,7 +39,7 @@ class _Matching:
     def __init__(self, cells: Cells, usable: Array) -> None:
         self.n = cells.shape[0]
         self.rows, self.columns = cells.indices.T
-        self.usable = usable
+        self.usable, self.kept = usable, np.flatnonzero(usable)
         self.entry = np.empty(self.n, dtype=np.intp)
         self.options: list[dict[int, int]] = []
         self.owner: list[int] = []
@@ -47,7 +49,7 @@ class _Matching:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import maximum_bipartite_matching
 
-        kept = np.flatnonzero(self.usable)
+        kept = self.kept = self.kept[self.usable[self.kept]]
         rows, columns = self.rows[kept], self.columns[kept].astype(np.int32)
         starts = np.searchsorted(rows, np.arange(self.n + 1)).astype(np.int32)
         graph = csr_array((np.ones(len(kept), bool), columns, starts), shape=(self.n, self.n))
@@ -59,7 +61,8 @@ class _Matching:
         """Give up the entries of these rows and match them again; tell whether that is possible."""
         lost = self.entry[broken]
         self.usable[lost] = False
-        if len(broken) > _MOST_REPAIRS:
+        # Listing the options pays only if a run of small repairs is likely to follow.
+        if len(broken) > (_MOST_REPAIRS if self.options else _MOST_REPAIRS // 4):
             return self.find()
         if not self.options:
             self._list_options()
@@ -70,7 +73,7 @@ class _Matching:
         return all(self._augment(row, free) for row in rows)
 
     def _list_options(self) -> None:
-        kept = np.flatnonzero(self.usable)
+        kept = self.kept = self.kept[self.usable[self.kept]]
         starts = np.searchsorted(self.rows[kept], np.arange(self.n + 1)).tolist()
         pairs = list(zip(self.columns[kept].tolist(), kept.tolist(), strict=True))
         self.options = [dict(pairs[starts[i] : starts[i + 1]]) for i in range(self.n)]
@@ -115,7 +118,9 @@ def _best_weight(cells: Cells, left: Array) -> Any:
 def decompose(cells: Cells) -> list[tuple[Scalar, Array]]:
     """Return the weights and permutations of a mass array on I_n, the heaviest first."""
     n, exact = cells.shape[0], is_exact(cells.masses)
-    check_size(n * int(np.bincount(cells.indices[:, 0]).max()), "values", _WHAT)
+    longest_row = int(np.bincount(cells.indices[:, 0]).max())
+    variety = len(set(cells.masses[: 10 * _TERMS_PER_ENTRY].tolist()))
+    check_size(n * longest_row * min(variety, _TERMS_PER_ENTRY), "values", _WHAT)
     total: Any
     floor: float
     if exact:

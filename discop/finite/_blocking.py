@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.inputs import show_point
+from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import InfeasibleError
 from discop.finite._cells import Cells, merge
-from discop.finite._scaling import Sums, possible_cells
+from discop.finite._scaling import Sums
 
 _START = "no rescaling gives uniform margins:"
 _ADVICE = "Merge categories, or add a small weight to the empty cells."
@@ -80,6 +81,26 @@ def _check_pair(cells: Cells, axes: tuple[int, int]) -> None:
         )
 
 
+def _possible_cells(sums: Sums) -> Array:
+    """Return which cells are positive in some non-negative array with these sums.
+
+    All multiples of such arrays form a cone, so one linear program can lift every such cell to 1.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import hstack
+
+    matrix = sums.matrix()
+    count = matrix.shape[1]
+    check_size(2 * count + 1, "lp_variables", "finding the cells that block this fit")
+    result = linprog(
+        np.repeat([-1.0, 0.0], [count, count + 1]),
+        A_eq=hstack([matrix, matrix, -sums.target[:, None] / sums.target.max()]),
+        b_eq=np.zeros(len(sums.target)),
+        bounds=np.repeat([[0, 1], [0, np.inf]], [count, count + 1], axis=0),
+    )
+    return np.asarray(result.x[:count] > 0.5) if result.success else np.ones(count, dtype=bool)
+
+
 def check_support(cells: Cells, sums: Sums) -> None:
     """Refuse cells unless some array with uniform margins is positive on exactly these."""
     dim = len(cells.shape)
@@ -89,7 +110,7 @@ def check_support(cells: Cells, sums: Sums) -> None:
         _check_pair(cells, axes)
     if dim == 2:
         return
-    possible = possible_cells(sums)
+    possible = _possible_cells(sums)
     if not possible.any():
         raise InfeasibleError(
             f"{_START} no array with such margins fits in the {len(possible)} positive cells, "

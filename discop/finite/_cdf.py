@@ -18,7 +18,7 @@ from discop._numeric.types import Array
 from discop.errors import DiscopError, NotACopulaError
 from discop.finite._cells import Cells, merge, to_dense
 from discop.finite._dominance import corner_sums
-from discop.finite._reading import TOLERANCE, check_axes, read_numbers
+from discop.finite._reading import TOLERANCE, as_tuple, check_axes, read_numbers
 
 #: A float this close to a knot means that knot.
 _ON_GRID = 1e-12
@@ -111,7 +111,7 @@ def masses_from_cdf(values: Array, tolerance: float) -> Array:
 
 def check_grid(values: Array, grid: Any, tolerance: float) -> None:
     """Refuse a grid that is not the margins of the cdf values."""
-    listed = list(grid) if isinstance(grid, Sequence | np.ndarray) else []
+    listed = list(as_tuple(grid) or ())
     if listed and not isinstance(listed[0], Sequence | np.ndarray):
         listed = [listed] * values.ndim
     if len(listed) != values.ndim:

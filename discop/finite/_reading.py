@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,18 @@ def tolerance(given: ArrayLike, array: Array) -> float:
     if is_exact(array):
         return 0
     return 1e-6 if getattr(given, "dtype", None) == np.float32 else TOLERANCE
+
+
+def as_tuple(items: Any) -> tuple[Any, ...] | None:
+    """Return the items of a list as plain Python values, or None if it is no list."""
+    if isinstance(items, str | bytes) or not np.iterable(items):
+        return None
+    if type(items) is np.ndarray and items.dtype.kind in "iufbU":
+        return tuple(items.tolist())
+    # Times would come out of item() as bare integers.
+    return tuple(
+        x.item() if isinstance(x, np.generic) and x.dtype.kind not in "mM" else x for x in items
+    )
 
 
 def read_numbers(values: ArrayLike, name: str, exact: bool) -> Array:
@@ -73,7 +84,7 @@ def read_integers(values: ArrayLike, name: str) -> Array:
 
 def read_cells(indices: ArrayLike, masses: ArrayLike, shape: Any, exact: bool) -> Cells:
     """Return the cells of a sparse non-negative array; repeated ones add up."""
-    lengths = [as_count(x, "each of shape") for x in shape] if isinstance(shape, Iterable) else []
+    lengths = [as_count(x, "each of shape") for x in as_tuple(shape) or ()]
     if len(lengths) < 2:
         raise DiscopError(f"shape must give the lengths of 2 or more axes, not {show(shape)}.")
     values = read_numbers(masses, "masses", exact)

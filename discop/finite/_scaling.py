@@ -146,23 +146,3 @@ def fit_logarithms(logs: Array, sums: Sums) -> Array:
         # The square of a fit of sqrt(weights) is a rescaling of the weights, and a good start.
         logs = 2 * _newton(logs, sums, matrix, 1e-3)
     return np.asarray(np.exp(_newton(logs, sums, matrix, ACCURACY)))
-
-
-def possible_cells(sums: Sums) -> Array:
-    """Return which cells are positive in some non-negative array with these sums.
-
-    All multiples of such arrays form a cone, so one linear program can lift every such cell to 1.
-    """
-    from scipy.optimize import linprog
-    from scipy.sparse import hstack
-
-    matrix = sums.matrix()
-    count = matrix.shape[1]
-    check_size(2 * count + 1, "lp_variables", "finding the cells that block this fit")
-    result = linprog(
-        np.repeat([-1.0, 0.0], [count, count + 1]),
-        A_eq=hstack([matrix, matrix, -sums.target[:, None] / sums.target.max()]),
-        b_eq=np.zeros(len(sums.target)),
-        bounds=np.repeat([[0, 1], [0, np.inf]], [count, count + 1], axis=0),
-    )
-    return np.asarray(result.x[:count] > 0.5) if result.success else np.ones(count, dtype=bool)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from discop._numeric.inputs import as_array, check_finite, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, ArrayLike
 from discop.errors import DiscopError, NotACopulaError
-from discop.finite._reading import check_axes, check_non_negative
+from discop.finite._reading import as_tuple, check_axes, check_non_negative
 
 Labels = tuple[tuple[Any, ...], ...]
 
@@ -71,18 +70,6 @@ def shares(counts: Array, total: Any, exact: bool) -> Array:
 def is_whole(counts: Array) -> bool:
     """Tell whether the result of `plain_counts` holds integers."""
     return isinstance(counts.flat[0], int | np.integer)
-
-
-def as_tuple(names: Any) -> tuple[Any, ...] | None:
-    """Return a list of labels as plain Python values, or None if it is no list."""
-    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
-        return None
-    if type(names) is np.ndarray and names.ndim <= 1 and names.dtype.kind in "iufbU":
-        return tuple(names.tolist()) if names.ndim else None
-    # Times would come out of item() as bare integers.
-    return tuple(
-        x.item() if isinstance(x, np.generic) and x.dtype.kind not in "mM" else x for x in names
-    )
 
 
 def read_labels(labels: Any, table: ArrayLike, counts: Array) -> Labels | None:

@@ -14,7 +14,7 @@ from discop._numeric.types import Array
 from discop.errors import DiscopError, InfeasibleError, UndecidedError
 from discop.finite import DiscreteCopula, Subcopula
 from discop.finite._cells import is_crowded, join, merge, sort_keys, sum_by, to_dense
-from discop.finite._scaling import Sums, fit_logarithms, possible_cells, rescale
+from discop.finite._scaling import Sums, fit_logarithms, rescale
 from discop.finite._subcopula import as_finite
 from discop.lp._classes import FrechetClass
 from discop.lp._overlapping import Axes, chain, check_agreement, is_decomposable, read_axes
@@ -103,18 +103,16 @@ def _one_exact_sweep(found: _Candidates, targets: Sequence[Array]) -> Array | No
 
 
 def _fit(
-    found: _Candidates, targets: Sequence[Array], cells: Array, slack: float, newton: bool
+    found: _Candidates, targets: Sequence[Array], start: Array, slack: float, newton: bool
 ) -> Array | None:
-    """Return the masses of largest entropy on some of the candidates, if the method finds them."""
-    if not cells.any():
-        return None
+    """Return the rescaling of the weights `start` that has the margins, if the method finds it."""
+    cells = start > 0
     reached = [np.unique(group[cells], return_inverse=True) for group in found.below]
     kept = [target[used] for target, (used, _) in zip(targets, reached, strict=True)]
-    sums = Sums([groups for _, groups in reached], kept, slack)
     if any(target.sum() < 1 - _ACCURACY for target in kept):
         return None
-    size = np.count_nonzero(cells)
-    fitted = fit_logarithms(np.zeros(size), sums) if newton else rescale(np.ones(size), sums)
+    sums = Sums([groups for _, groups in reached], kept, slack)
+    fitted = fit_logarithms(np.log(start[cells]), sums) if newton else rescale(start[cells], sums)
     if fitted is None or not abs(sums.of(fitted) - sums.target).max() <= _ACCURACY:
         return None
     masses = np.zeros(len(cells))
@@ -131,7 +129,7 @@ def _refuse_if_impossible(margins: Mapping[Axes, Subcopula], dim: int) -> None:
 def _largest_entropy(margins: Mapping[Axes, Subcopula], found: _Candidates, slack: float) -> Array:
     exact_targets = [finite.cells.masses for finite in margins.values()]
     targets = [np.maximum(target.astype(float), 1e-300) for target in exact_targets]
-    everywhere = np.ones(len(found.indices), dtype=bool)
+    everywhere = np.ones(len(found.indices))
     masses = _fit(found, targets, everywhere, slack, newton=False)
     if found.product.dtype == object:
         if (fractions := _one_exact_sweep(found, exact_targets)) is not None:
@@ -140,18 +138,19 @@ def _largest_entropy(margins: Mapping[Axes, Subcopula], found: _Candidates, slac
         return masses
     # Floats cannot tell a near miss from a fit, so exact margins always get an exact verdict.
     _refuse_if_impossible(margins, found.indices.shape[1])
-    if masses is None and everywhere.any():
-        possible = possible_cells(Sums(found.below, targets))
-        for cells, newton in [(possible, False), (possible, True), (everywhere, True)]:
-            if (masses := _fit(found, targets, cells, slack, newton)) is not None:
-                break
+    if masses is None:
+        masses = _fit(found, targets, everywhere, slack, newton=True)
     if masses is None:
         raise UndecidedError(
             f"proportional fitting does not meet these margins within {_ACCURACY:g}, and nothing "
             "proves them impossible. For a joint law of any entropy, check a FrechetClass of "
             "extends statements."
         )
-    return masses
+    # Cells that the margins force to be empty only tend to 0, so try the fit without them.
+    room = np.min([t[group] for t, group in zip(targets, found.below, strict=True)], axis=0)
+    trimmed = np.where(masses < _ACCURACY * room, 0, masses)
+    cleaned = _fit(found, targets, trimmed, slack, newton=False)
+    return masses if cleaned is None else cleaned
 
 
 def glue(margins: Mapping[tuple[int, ...], Subcopula]) -> Subcopula:

@@ -23,7 +23,7 @@ def read_axes(axes: Any, dim: int | None = None) -> Axes:
     """Return one or more distinct axes, in the order given; one axis may stand alone."""
     if isinstance(axes, set | frozenset):
         axes = sorted(as_count(axis, "an axis", minimum=0) for axis in axes)
-    listed = axes if isinstance(axes, Iterable) else [axes]
+    listed = axes if np.iterable(axes) else [axes]
     result = tuple(as_count(axis, f"each axis of {show(axes)}", minimum=0) for axis in listed)
     if not result or len(set(result)) < len(result):
         raise DiscopError(f"{show(axes)} must list one or more distinct axes.")
@@ -56,7 +56,7 @@ def is_decomposable(sets: Iterable[Iterable[int]]) -> bool:
     >>> dc.is_decomposable([(0, 1), (1, 2)]), dc.is_decomposable([(0, 1), (1, 2), (0, 2)])
     (True, False)
     """
-    if not isinstance(sets, Iterable):
+    if not np.iterable(sets):
         raise DiscopError(f"sets must list sets of axes, as in [(0, 1), (1, 2)], not {show(sets)}.")
     links = chain(map(read_axes, sets))
     return all(

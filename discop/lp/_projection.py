@@ -195,7 +195,7 @@ def _read_targets(margins: Any, shape: tuple[int, ...], exact: bool) -> dict[Axe
 
 
 def _independent_sets(independent: Any, dim: int) -> list[Axes]:
-    if isinstance(independent, Iterable):
+    if np.iterable(independent):
         return [read_axes(axes, dim) for axes in independent]
     k = as_count(independent, "independent")
     if k > dim:
