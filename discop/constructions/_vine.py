@@ -13,10 +13,10 @@ from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
 from discop.constructions._star import star
 from discop.constructions._vine_integrals import VineIntegrals
+from discop.constructions._vine_margin import VineMargin
 from discop.constructions._vine_walk import Walk
 from discop.copula import Copula, Independence
 from discop.copula._base import as_copula
-from discop.copula._views import Marginal
 from discop.errors import DiscopError
 
 
@@ -144,7 +144,7 @@ class Vine(Copula):
             return part.margin([span.index(axis) for axis in axes])
         if len(axes) == 2 and (product := self._outer_pair()) is not None:
             return product if axes[0] < axes[1] else product.transpose()
-        return self._reordered(axes) or Marginal(self, axes)
+        return self._reordered(axes) or VineMargin(self, axes)
 
     def _outer_pair(self) -> Copula | None:
         """Return the copula of the two variables of the last edge, if a star product gives it."""
@@ -203,10 +203,9 @@ class CVine(Vine):
         Any bivariate copulas: d - 1 in the first tree, and one fewer in each next. The first
         argument of a pair is i. Trees left out at the end mean conditional independence.
 
-    Notes
-    -----
-    The cdf is a deterministic integral, to about 1e-10 for three variables. For more it aims at
-    1e-7, and gives a `ConvergenceWarning` if its estimated error exceeds 1e-4.
+    See Also
+    --------
+    DVine : The vine along a path; its notes on the accuracy of the cdf hold here too.
 
     Examples
     --------

@@ -25,10 +25,10 @@ from discop.copula import Copula
 from discop.errors import ConvergenceWarning
 
 #: The error aimed at, and the error past which a result warns: for 3 variables, and for more.
-_AIM_3, _WARN_3 = 1e-11, 1e-8
-_AIM, _WARN = 1e-7, 1e-4
+_AIM_3, _ROUGH_3 = 1e-11, 1e-8
+_AIM, ROUGH = 1e-7, 1e-4
 _MOST_NODES = 2**16
-_MOST_GRID_VALUES = 2**22
+_MOST_GRID_VALUES = 2**24
 #: Elementary operations in one evaluation of a pair copula, for the limit on work.
 _PAIR_COST = 100
 
@@ -125,7 +125,7 @@ class VineIntegrals:
             return self._outer_cdf(inner, first[k], last[k])
 
         found = integrate(integrand, np.column_stack([low, (low + high) / 2, high]), aim)
-        _warn_if_rough(found.error, _WARN_3, "the cdf")
+        _warn_if_rough(found.error, _ROUGH_3, "the cdf")
         return found.value
 
     def _apply_rule(self, points: Array, nodes: Array, weights: Array) -> Array:
@@ -142,14 +142,14 @@ class VineIntegrals:
 
     def _refined_cdf(self, points: Array) -> Array:
         self._check_work(len(points) * _MOST_NODES)
-        values, error = np.full((2, len(points)), np.inf)
+        values, error = np.full(len(points), np.inf), np.full(len(points), np.inf)
         for nodes, weights in _rules(self._dim - 2):
             todo = np.flatnonzero(error > _AIM)
             if not len(todo):
                 break
             finer = self._apply_rule(points[todo], nodes, weights)
             error[todo], values[todo] = np.abs(finer - values[todo]), finer
-        _warn_if_rough(error, _WARN, "the cdf")
+        _warn_if_rough(error, ROUGH, "the cdf")
         return values
 
     def cdf(self, points: Array) -> Array:
@@ -183,7 +183,6 @@ class VineIntegrals:
         shape = [len(grid[axis]) - 1 for axis in self._inner_axes]
         total = np.zeros((math.prod(shape), len(first), len(last)))
         per_cell = count ** len(shape)
-        self._check_work(total.size * per_cell)
         for part in chunks(len(total) * per_cell, 8 * CHUNK // total[0].size):
             box, node = np.divmod(np.arange(part.start, part.stop), per_cell)
             cells, nodes = (
@@ -216,7 +215,14 @@ class VineIntegrals:
         if self._dim == 3:
             return restore_margins(self._masses(self._slab_values(grid)), widths)
         room = _MOST_GRID_VALUES / math.prod(map(len, grid))
-        count = int(np.clip(room ** (1 / (self._dim - 2)), 3, 32))
-        fine, coarse = (self._masses(self._rule_values(grid, n)) for n in (count, 2 * count // 3))
-        _warn_if_rough(np.abs(fine - coarse), _WARN, "a cell mass")
+        counts = [max(int(min(room ** (1 / (self._dim - 2)), 256)), 3)]
+        while len(counts) < 2 or counts[0] > 8:
+            counts.insert(0, 2 * counts[0] // 3)
+        self._check_work(math.prod(map(len, grid)) * counts[-1] ** (self._dim - 2))
+        fine = self._masses(self._rule_values(grid, counts[0]))
+        for count in counts[1:]:
+            coarse, fine = fine, self._masses(self._rule_values(grid, count))
+            if np.abs(fine - coarse).max() <= 10 * _AIM:
+                break
+        _warn_if_rough(np.abs(fine - coarse), ROUGH, "a cell mass")
         return restore_margins(fine, widths)

@@ -128,8 +128,8 @@ def mixture_ppf(weights: Array, q: Array) -> Array:
     cell = np.minimum((running < q).sum(axis=0), n - 1)
     chosen = cell, np.arange(len(q))
     x = (cell + np.clip(1 - ratio(running[chosen] - q, weights[chosen]), 0.01, 0.99)) / n
-    result, todo = q.copy(), np.arange(len(q))
-    low, high = np.zeros(len(q)), np.ones(len(q))
+    todo: Array = np.arange(len(q))
+    result, low, high = q.copy(), np.zeros_like(q), np.ones_like(q)
     done = (q == 0) | (q == 1)
     before = running - weights
     for _ in range(_NEWTON_STEPS):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from discop._numeric.exact import is_exact, uniform_grid
+from discop._numeric.exact import is_exact, to_scalar, uniform_grid
 from discop._numeric.inputs import as_count, show
 from discop._numeric.limits import check_cells
 from discop._numeric.types import Array, Scalar
@@ -163,7 +163,8 @@ class Bernstein(Copula):
     def _kendall_tau(self) -> Scalar:
         def signs(n: int) -> Array:
             """Return E sign(X_i - X_k), for the betas of cells i and k."""
-            return 2 * n * _basis.tail_sums(_basis.gram(n - 1, n, exact=self.exact), 1) - 1
+            below = _basis.tail_sums(_basis.gram(n - 1, n, exact=self.exact), 1)
+            return np.asarray(2 * n * below - 1)
 
         m, n = self._degree
         return quadratic_form(self._mixture, signs(m), signs(n))
@@ -179,7 +180,7 @@ class Bernstein(Copula):
 
     def _diagonal_integral(self, opposite: bool) -> Scalar:
         cells, (m, n) = self._mixture.cells, self._degree
-        return cells.masses @ self._cdf_products(m, n, opposite)[tuple(cells.indices.T)]
+        return to_scalar(cells.masses @ self._cdf_products(m, n, opposite)[tuple(cells.indices.T)])
 
     def _chatterjee_xi(self, given_axis: int) -> Scalar:
         m, n = self._degree[given_axis], self._degree[1 - given_axis]

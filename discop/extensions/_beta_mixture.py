@@ -6,14 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
-from discop._numeric.exact import common_denominator, is_exact, zeros
+from discop._numeric.exact import common_denominator, is_exact, to_scalar, zeros
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
-from discop._numeric.types import Array
+from discop._numeric.types import Array, Scalar
 from discop.extensions import _basis
 from discop.extensions._axis import ratio
 from discop.extensions._layout import Layout
@@ -65,8 +64,9 @@ class BetaMixture:
         if self._coefficients is None:
             *factors, last = map(_basis.beta_cdfs, self.shape, coordinates)
             return _basis.column_sums(self.weights(factors), last)
-        *factors, last = map(_basis.monomials, self.shape, coordinates)
-        return _basis.column_sums(_contract(self._coefficients, factors), last)
+        # The last factor comes late, to reuse the memory of the others while it is in the cache.
+        sums = _contract(self._coefficients, [*map(_basis.monomials, self.shape, coordinates[:-1])])
+        return _basis.column_sums(sums, _basis.monomials(self.shape[-1], coordinates[-1]))
 
     def density(self, coordinates: Array) -> Array:
         *factors, last = map(_basis.beta_densities, self.shape, coordinates)
@@ -129,7 +129,7 @@ def _contract(tensor: Array, factors: Sequence[Array]) -> Array:
     return np.asarray(values)
 
 
-def quadratic_form(mixture: BetaMixture, left: Array, right: Array) -> Any:
+def quadratic_form(mixture: BetaMixture, left: Array, right: Array) -> Scalar:
     """Return the sum of p[i, j] p[k, l] left[i, k] right[j, l]."""
     cells = mixture.cells
     exact = is_exact(cells.masses)
@@ -144,8 +144,9 @@ def quadratic_form(mixture: BetaMixture, left: Array, right: Array) -> Any:
     if dense_work < (1 if exact else 100) * sparse_work:
         mass = np.zeros(cells.shape, dtype=masses.dtype)
         mass[i, j] = masses
-        return scale * ((left @ mass) * (mass @ right)).sum()
-    return scale * sum(
+        return to_scalar(scale * ((left @ mass) * (mass @ right)).sum())
+    total = sum(
         masses[part] @ (left[i[part]][:, i] * right[j[part]][:, j]) @ masses
         for part in chunks(len(masses), 8 * _BLOCK // len(masses))
     )
+    return to_scalar(scale * total)

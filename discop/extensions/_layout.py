@@ -132,7 +132,8 @@ class Layout:
     def density_factors(self, points: Array) -> tuple[Array, Array, list[Array]]:
         """Return each point's cell number and position, and factors of mass over volume there."""
         cell, position = self.locate(points)
-        node, factors = cell[0], []
+        node = cell[0]
+        factors: list[Array] = []
         for level, axis, index in zip(self.levels, self.axes[1:], cell[1:], strict=True):
             found = level.find(node, index)
             # Dividing step by step keeps a volume of tiny widths from underflowing.
@@ -171,7 +172,7 @@ class Layout:
     @cached_property
     def by_column(self) -> Array:
         """The order of the cells of two axes, column by column."""
-        return np.argsort(self.indices[:, 1], kind="stable")
+        return np.argsort(self.indices[:, 1].astype(np.int64) * self.shape[0] + self.indices[:, 0])
 
     @cached_property
     def _columns(self) -> Level:
@@ -213,7 +214,7 @@ class Layout:
     def below(self, cell: Array) -> Array:
         """Return the cdf at the lower corners of cells, given as (dim, m) indices."""
         if self.table is not None:
-            return self.table.take(np.ravel_multi_index(tuple(cell), self.table.shape))
+            return np.asarray(self.table[tuple(cell)])
         if len(self.shape) > 2:
             return dominance_sums(self.indices, cell.T, self.masses, strict=True)
         sums, row_start = self._plane

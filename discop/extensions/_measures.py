@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.exact import to_scalar
 from discop._numeric.points import CHUNK, chunks
 from discop._numeric.quadrature import Integral, integrate
 from discop._numeric.types import Array, Scalar
@@ -58,28 +59,30 @@ def checkerboard_tau(subcopula: Subcopula) -> Any:
     return Fraction(int(excess), int(total) ** 2) if subcopula.exact else excess / total**2
 
 
-def kendall_tau(subcopula: Subcopula, fills: Fills) -> Any:
+def kendall_tau(subcopula: Subcopula, fills: Fills) -> Scalar:
     """Return the checkerboard's tau, plus the sum of p^2 tau(fill)."""
     tau = checkerboard_tau(subcopula)
     if all(slope(fill) == 0 for fill in fills.copulas):
-        return tau
-    return tau + _fill_sum(fills, subcopula.cells.masses**2, lambda fill: fill._kendall_tau())
+        return to_scalar(tau)
+    return to_scalar(
+        tau + _fill_sum(fills, subcopula.cells.masses**2, lambda fill: fill._kendall_tau())
+    )
 
 
-def checkerboard_rho(cells: Layout) -> Any:
+def checkerboard_rho(cells: Layout) -> Scalar:
     """Return 12 E[(U - 1/2)(V - 1/2)], with U and V at the centres of their cells."""
     x, y = (
         (axis.knots[:-1] + axis.knots[1:] - 1).take(index)
         for axis, index in zip(cells.axes, cells.indices.T, strict=True)
     )
-    return 3 * (cells.masses @ (x * y))
+    return to_scalar(3 * (cells.masses @ (x * y)))
 
 
-def spearman_rho(cells: Layout, fills: Fills) -> Any:
+def spearman_rho(cells: Layout, fills: Fills) -> Scalar:
     """Return the checkerboard's rho, plus the sum of p a b rho(fill)."""
     a, b = (axis.widths.take(i) for axis, i in zip(cells.axes, cells.indices.T, strict=True))
     inside = _fill_sum(fills, cells.masses * a * b, lambda fill: fill._spearman_rho())
-    return checkerboard_rho(cells) + inside
+    return to_scalar(checkerboard_rho(cells) + inside)
 
 
 def _cdf_along_diagonal(fill: Copula, masses: Array, corner: Array, side: Array) -> Any:
@@ -108,7 +111,7 @@ def _cdf_along_diagonal(fill: Copula, masses: Array, corner: Array, side: Array)
     return masses @ (simpson + 1 - stop)
 
 
-def diagonal_integral(cells: Layout, fills: Fills) -> Any:
+def diagonal_integral(cells: Layout, fills: Fills) -> Scalar:
     """Return the integral of C(x, x), which is 1 - E max(U, V)."""
     cells = cells if fills.is_plain else cells.as_float()
     total = 0
@@ -126,7 +129,7 @@ def diagonal_integral(cells: Layout, fills: Fills) -> Any:
             if meets.any():
                 corner, side = low[:, meets], (high - low)[:, meets]
                 total += _cdf_along_diagonal(fill, masses[part][meets], corner, side)
-    return total
+    return to_scalar(total)
 
 
 class _Rows:
@@ -149,7 +152,7 @@ class _Rows:
         return self.fills.groups(self.numbers)
 
 
-def chatterjee_xi(cells: Layout, fills: Fills, given_axis: int) -> Any:
+def chatterjee_xi(cells: Layout, fills: Fills, given_axis: int) -> Scalar:
     """Return 6 times the integral of h^2, less 2."""
     rows = _Rows(cells, fills, given_axis)
     area = rows.width * (rows.end - rows.start)
@@ -158,7 +161,7 @@ def chatterjee_xi(cells: Layout, fills: Fills, given_axis: int) -> Any:
     rise = area * (rows.high - rows.low) ** 2
     for fill, places in rows.groups():
         total += rise[places].sum() * (2 + fill._chatterjee_xi(given_axis))
-    return total - 2
+    return to_scalar(total - 2)
 
 
 def _tapered_mean(x: Array, y: Array) -> Array:
@@ -166,15 +169,16 @@ def _tapered_mean(x: Array, y: Array) -> Array:
     crosses = x * y < 0
     root = ratio(x, (x - y) * crosses)
     x, y = abs(x), abs(y)
-    return np.where(crosses, x * root * (1 - root / 3) - (2 * x - y) / 6, (2 * x + y) / 6)
+    crossing = x * root * (1 - root / 3) - (2 * x - y) / 6
+    return np.asarray(np.where(crosses, crossing, (2 * x + y) / 6))
 
 
 def _mean_distance(x: Array, y: Array) -> Array:
     """Return the integral over [0, 1] of |x + (y - x) t|."""
-    return np.where(x * y < 0, ratio(x * x + y * y, abs(x) + abs(y)), abs(x + y)) / 2
+    return np.where(x * y < 0, ratio(x * x + y * y, 2 * (abs(x) + abs(y))), abs(x + y) / 2)
 
 
-def zeta1(cells: Layout, fills: Fills, given_axis: int) -> Any:
+def zeta1(cells: Layout, fills: Fills, given_axis: int) -> Scalar:
     """Return 3 times the integral of |h - v|, for cells filled with M, W or Pi."""
     rows = _Rows(cells, fills, given_axis)
     gap = rows.next_start - rows.end
@@ -187,4 +191,4 @@ def zeta1(cells: Layout, fills: Fills, given_axis: int) -> Any:
         else:
             mean = _tapered_mean(high - end, high - start) + _tapered_mean(low - start, low - end)
         along_row[places] += (end - start) * mean
-    return 3 * (rows.width @ along_row)
+    return to_scalar(3 * (rows.width @ along_row))

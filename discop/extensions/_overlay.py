@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from discop._numeric.inputs import show
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.copula._views import Marginal
+from discop.errors import DiscopError
 from discop.extensions import _measures, _rosenblatt
 from discop.extensions._fills import Fills
 from discop.extensions._layout import Layout
@@ -22,6 +25,13 @@ class Overlay(Marginal):
     """A sum of one layer of cells for each fill, which keeps the closed forms that are linear."""
 
     _copula: Patchwork
+
+    def __init__(self, copula: Patchwork, axes: Sequence[int]) -> None:
+        from discop.extensions._patchwork import Patchwork
+
+        if not isinstance(copula, Patchwork):
+            raise DiscopError(f"copula must be a Patchwork, not {show(copula)}.")
+        super().__init__(copula, axes)
 
     @cached_property
     def _fills(self) -> Fills:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.dominance import touching_pairs
-from discop._numeric.exact import is_exact
+from discop._numeric.exact import is_exact, to_scalar
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.types import Array, Scalar
@@ -227,8 +227,8 @@ class Patchwork(Copula):
             # coefficient tells the limit only if it is 0 or 1.
             if inside not in (0, 1) and abs(a - b) > 1e-12 * a:
                 return super()._tail(corner)
-            return inside * cells.masses[number] / max(a, b)
-        return 0 * a
+            return to_scalar(inside * cells.masses[number] / max(a, b))
+        return to_scalar(0 * a)
 
     def _discretize(self, n: int) -> DiscreteCopula:
         if self._as_checkerboard() is not None:
@@ -246,7 +246,7 @@ class Patchwork(Copula):
         if self._fills.kinds is not None:
             indices = self._cells.indices[:, axes]
             order = np.lexsort(indices.T[::-1])
-            is_new = np.diff(indices[order], axis=0, prepend=-1).any(axis=1)
+            is_new = np.asarray(np.diff(indices[order], axis=0, prepend=-1).any(axis=1))
             kinds = self._fills.mapped(lambda fill: fill.margin(axes), order).kinds
             if kinds is not None and (kinds[1:] != kinds[:-1])[~is_new[1:]].any():
                 # Cells with different fills fall on each other.

@@ -54,5 +54,6 @@ SPECIMENS = {
     "d-vine with atoms": lambda: dc.DVine(
         [[dc.Patchwork(table(), [W, PI, M, PI, W]), dc.FGM(0.5)], [dc.Frank(5)]]
     ),
+    "vine in another order": lambda: dc.DVine.markov([dc.Clayton(2), skew()]).margin((2, 0, 1)),
     "markov chain": lambda: dc.DVine.markov([dc.Clayton(2), dc.Frank(-3)]),
 }

@@ -111,6 +111,18 @@ def test_margins_and_reflections_follow_the_sample(kind):
     assert vine.margin(axes).pdf(points[:, axes]) == approx(vine.pdf(points))
 
 
+def test_a_distant_pair_of_a_gaussian_vine_has_the_gaussian_measures():
+    corr = correlations(4)
+    margin, pair = gaussian_vine(dc.DVine, corr).margin((3, 0)), dc.Gaussian(corr[3, 0])
+    for name in "kendall_tau", "spearman_rho", "gini_gamma", "spearman_footrule":
+        assert getattr(margin, name)() == approx(getattr(pair, name)(), abs=1e-4), name
+
+
+def test_conditioning_in_another_order_is_refused():
+    with pytest.raises(dc.DiscopError, match="order"):
+        skew_vine(dc.DVine).conditional_cdf(0.5, [0.2, 0.3, 0.4], given_axis=(0, 2, 3))
+
+
 @both_kinds
 def test_missing_trees_are_independence(kind):
     trees = skew_vine(kind).trees
