@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.dominance import dominance_sums
 from discop._numeric.exact import is_exact
 from discop._numeric.inputs import first_index, show, show_point
-from discop._numeric.limits import check_size
 from discop._numeric.overlaps import nearest
-from discop._numeric.points import chunks
 from discop._numeric.rounding import differences
 from discop._numeric.types import Array
 from discop.errors import DiscopError, NotACopulaError
 from discop.finite._cells import Cells, merge, to_dense
-from discop.finite._dominance import corner_sums
 from discop.finite._reading import TOLERANCE, as_tuple, check_axes, read_numbers
 
 #: A float this close to a knot means that knot.
@@ -63,18 +61,7 @@ def sums_below(cells: Cells, knots: Sequence[Array]) -> Array:
         ]
         table = to_dense(merge(np.column_stack(coarse), cells.masses, shape))
         return np.asarray(accumulate(table)[tuple(places + 1 for _, places in used)])
-    if len(knots) == 2:
-        return corner_sums(cells, *knots)
-    count = len(knots[0])
-    check_size(count * cells.indices.size, "operations", f"the cdf at {count:,} points")
-    sums = np.zeros(count, dtype=cells.masses.dtype)
-    columns = np.ascontiguousarray(cells.indices.T)
-    for part in chunks(count, _SMALL_ARRAY // len(cells.masses)):
-        below = columns[0] < knots[0][part, None]
-        for column, knot in zip(columns[1:], knots[1:], strict=True):
-            below &= column < knot[part, None]
-        sums[part] = below @ cells.masses
-    return sums
+    return dominance_sums(cells.indices, np.column_stack(knots), cells.masses, strict=True)
 
 
 def masses_from_cdf(values: Array, tolerance: float) -> Array:

@@ -1,6 +1,6 @@
-"""Sums over the cells that lie below a point, in O(k log k) steps and O(k) memory.
+"""The weight of the discordant pairs of sparse cells, in O(k log k) steps and O(k) memory.
 
-Both algorithms read the column indices bit by bit, from the highest, and move the cells whose bit
+The algorithm reads the column indices bit by bit, from the highest, and moves the cells whose bit
 is 0 in front of the others (a wavelet matrix). Cells that agree in the bits read so far then stand
 together, still in the order of their rows.
 """
@@ -50,23 +50,4 @@ def inversions(cells: Cells, column_sums: Array) -> Any:
             weights = np.concatenate([low, high])
         total -= sums[bit][2 * groups] @ prefix_sums(sums[bit][2 * groups + 1])[:-1]
         groups = np.concatenate([2 * groups, 2 * groups + 1])
-    return total
-
-
-def corner_sums(cells: Cells, rows: Array, columns: Array) -> Array:
-    """Return, for each m, the sum over the cells (i, j) with i < rows[m] and j < columns[m]."""
-    weights = cells.masses
-    start, stop = np.zeros_like(rows), np.searchsorted(cells.indices[:, 0], rows)
-    total = np.zeros(len(rows), dtype=weights.dtype)
-    for bit, zeros, ones in _partitions(cells.indices[:, 1], cells.shape[1].bit_length()):
-        zeros_before = np.zeros(len(weights) + 1, dtype=np.intp)
-        zeros_before[zeros + 1] = 1
-        np.cumsum(zeros_before, out=zeros_before)
-        first, last = zeros_before[start], zeros_before[stop]
-        low = weights.take(zeros)
-        sums, high = prefix_sums(low), (columns >> bit) & 1 == 1
-        total[high] += sums[last[high]] - sums[first[high]]
-        start = np.where(high, len(zeros) + start - first, first)
-        stop = np.where(high, len(zeros) + stop - last, last)
-        weights = np.concatenate([low, weights.take(ones)])
     return total

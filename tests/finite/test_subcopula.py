@@ -94,6 +94,7 @@ def test_the_sparse_cdf_at_many_points_counts_the_ranks_below(dim):
     knots[0] = 3000
     expected = (P.cells.indices < knots[:, None]).all(axis=2).mean(axis=1)
     assert np.array_equal(P.cdf(knots / 3000), expected)
+    assert np.array_equal(P._as_exact().cdf(knots / 3000).astype(float), expected)
 
 
 def test_cdf_gives_a_number_for_a_point_and_nan_for_nan():
