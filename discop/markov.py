@@ -136,7 +136,7 @@ def _by_squaring(base: Any, exponent: int) -> Part:
     result = base
     for bit in bin(exponent)[3:]:
         if isinstance(finite := getattr(result, "subcopula", result), Subcopula):
-            _check_digits(finite)
+            _check_digits(cast(DiscreteCopula, finite))
         result = star(result, result)
         if bit == "1":
             result = star(result, base)

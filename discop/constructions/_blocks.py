@@ -151,7 +151,8 @@ def _finite_product(blocks: Sequence[Subcopula | int]) -> Subcopula:
             masses = block.cells.masses
             factors.append((block.cells.indices, plain(masses, exact), block.shape))
         elif uniform:
-            check_size(as_count(block, f"block {i}"), "cells", "this product")
+            # The power is capped only to keep the size printable.
+            check_size(n ** min(as_count(block, f"block {i}"), 64) * block, "cells", "this product")
             factors += [
                 (np.arange(n)[:, None], plain(np.full(n, Fraction(1, n)), exact), (n,))
             ] * block

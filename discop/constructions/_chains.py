@@ -26,13 +26,15 @@ def finite_path(S: Subcopula, start: int, steps: int, generator: np.random.Gener
     # Row i takes up [i, i + 1) of the running sums, however light it is.
     chances = np.cumsum(S.cells.masses / S._widths[0][rows])
     first = rows.searchsorted(np.arange(S.shape[0] + 1))
-    offsets = memoryview(np.append(0, chances)[first])
-    sums, targets, starts = map(memoryview, (chances, columns.copy(), first))
+    # Python indexes these views several times faster than it does arrays.
+    offsets, sums = np.append(0, chances)[first].data, chances.data
+    targets, starts = columns.copy().data, first.data
 
     def move(state: int, q: float) -> int:
-        return targets[bisect_right(sums, offsets[state] + q, starts[state], starts[state + 1] - 1)]
+        cell = bisect_right(sums, offsets[state] + q, starts[state], starts[state + 1] - 1)
+        return int(targets[cell])
 
-    draws = memoryview(generator.random(steps))
+    draws = generator.random(steps).data
     return np.fromiter(accumulate(draws, move, initial=start), dtype=np.intp, count=steps)
 
 

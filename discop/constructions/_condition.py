@@ -107,7 +107,7 @@ def _keep_columns(S: Subcopula, alpha: Scalar) -> Subcopula:
     level = to_fraction(alpha, keep_nonzero=True) if S.exact else float(alpha)
     matches = np.flatnonzero(abs(knots - level) <= (0 if S.exact else ROUNDING * level))
     if not len(matches):
-        above = int(knots.searchsorted(level))
+        above = np.count_nonzero(knots < level)
         raise DiscopError(
             f"alpha is {show(alpha)}, between the knots {show(knots[above - 1])} and "
             f"{show(knots[above])} of axis 1. Choose a knot, or extend A with Checkerboard."

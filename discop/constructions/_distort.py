@@ -47,7 +47,8 @@ def _check(values: Array) -> None:
         )
     for i in np.flatnonzero((values >= 1) & (_KNOTS < 1 - 2.0**-12))[:1]:
         raise NotACopulaError(
-            f"phi must increase strictly, but it reaches {show(values[i])} at {show(_KNOTS[i])}."
+            f"phi must increase strictly, but it reaches {show(values[i])} at {show(_KNOTS[i])}. "
+            "One that is so flat that it rounds to 1 cannot be inverted either."
         )
 
 

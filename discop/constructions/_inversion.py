@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ import numpy as np
 from discop._numeric.inputs import UserFunction, as_count, show
 from discop._numeric.types import Array
 from discop.constructions._numerical import (
+    Differenced,
     conditional_quantile,
-    differenced_pdf,
-    differenced_rosenblatt,
     invert,
     within_bounds,
 )
@@ -31,7 +30,7 @@ def _stretch(share: Array) -> Array:
     return np.asarray(np.sinh((2 * share - 1) * np.arcsinh(_LARGE)))
 
 
-class Inversion(Copula):
+class Inversion(Differenced):
     """H(F_1^-1(u_1), ..., F_d^-1(u_d)), as made by `from_joint_cdf`."""
 
     def __init__(
@@ -40,14 +39,13 @@ class Inversion(Copula):
         self._joint = UserFunction(cdf, "cdf")
         if margins is not None and not (isinstance(margins, Sequence) and len(margins) >= 2):
             raise DiscopError(f"margins must be a list of two or more, not {show(margins)}.")
-        self._margins = None if margins is None else tuple(margins)
+        self._margins = margins and tuple(getattr(x, "ppf", getattr(x, "icdf", x)) for x in margins)
         count = 2 if margins is None else len(margins)
         self._dim = count if dim is None else as_count(dim, "dim", minimum=2)
         if margins is not None and self.dim != count:
             raise DiscopError(f"dim is {dim}, but there are {count} margins.")
         self._quantiles: tuple[Callable[[Array], Array], ...] = tuple(
-            UserFunction(getattr(x, "ppf", getattr(x, "icdf", x)), f"margins[{axis}]")
-            for axis, x in enumerate(margins or ())
+            UserFunction(x, f"margins[{axis}]") for axis, x in enumerate(self._margins or ())
         )
         report = check_axioms(lambda *u: self._composed(np.array(u).T), self.dim, tol=1e-9)
         if not report.ok:
@@ -86,21 +84,14 @@ class Inversion(Copula):
         points = np.random.default_rng(0).random((512, self.dim))
         pairs = [(i, j) for j in range(self.dim) for i in range(j)]
         return all(self.margin(pair).has_density for pair in pairs) and bool(
-            np.median(differenced_pdf(self, points)) > 1e-4
+            np.median(self._pdf(points)) > 1e-4
         )
-
-    def _pdf(self, points: Array) -> Array:
-        return super()._pdf(points) if self.dim == 2 else differenced_pdf(self, points)
-
-    def _rosenblatt(self, points: Array) -> Array:
-        if self.dim == 2:
-            return super()._rosenblatt(points)
-        return differenced_rosenblatt(self, points)
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         if self.dim == 2:
             return super()._margin(axes)
         joint = partial(_marginal_joint, self._joint, self._tops(), axes)
+        update_wrapper(joint, _marginal_joint)
         margins = self._margins and [self._margins[axis] for axis in axes]
         return Inversion(joint, margins, len(axes))
 

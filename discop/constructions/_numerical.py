@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from discop._numeric.roots import first_true
 from discop._numeric.types import Array, ArrayLike
 from discop.copula._base import Copula
+from discop.copula._conditionals import numerical_pdf
 from discop.errors import DiscopError
 
 _FAST_STEPS = 60
@@ -74,7 +76,8 @@ def within_bounds(values: Array, points: Array) -> Array:
 def ratio(top: Array, bottom: Array, otherwise: ArrayLike = 0.0) -> Array:
     """Return top / bottom where the bottom is positive."""
     result = np.array(np.broadcast_to(otherwise, top.shape), dtype=float)
-    return np.divide(top, bottom, out=result, where=bottom > 0)
+    np.divide(top, bottom, out=result, where=bottom > 0)
+    return result
 
 
 def shows_atoms(copula: Copula) -> bool:
@@ -110,24 +113,53 @@ def _small_boxes(points: Array, axes: int) -> tuple[Array, Array]:
     return np.maximum(points - reach, 0), np.minimum(points + reach, 1)
 
 
-def differenced_pdf(copula: Copula, points: Array) -> Array:
-    """Return the mean density of a small box around each point, in any dimension."""
-    lower, upper = _small_boxes(points, copula.dim)
-    return np.asarray(copula._volume(lower, upper) / (upper - lower).prod(axis=1))
-
-
-def differenced_rosenblatt(copula: Copula, points: Array) -> Array:
-    """Return the Rosenblatt transform, conditioning on small boxes, in any dimension."""
+def _conditional_on_boxes(
+    copula: Copula, points: Array, axis: int
+) -> Callable[[Array, Array], Array]:
+    """Return the cdf of one axis, given that those before it lie in a small box at each point."""
     if not copula.has_density:
         raise DiscopError(
             f"{copula!r} has a singular part in more than two dimensions, where its conditional "
             "laws cannot be found from its cdf. Take a margin of two variables."
         )
-    result = points.copy()
-    for axis in range(1, copula.dim):
-        lower, upper = np.zeros_like(points), np.ones_like(points)
-        lower[:, :axis], upper[:, :axis] = _small_boxes(points[:, :axis], axis)
-        whole = copula._volume(lower, upper)
-        upper[:, axis] = points[:, axis]
-        result[:, axis] = ratio(copula._volume(lower, upper), whole, points[:, axis])
-    return np.minimum(result, 1)
+    lower, upper = np.zeros_like(points), np.ones_like(points)
+    lower[:, :axis], upper[:, :axis] = _small_boxes(points[:, :axis], axis)
+
+    def mass(x: Array, rows: Array) -> Array:
+        total = np.zeros(len(rows))
+        for is_lower in itertools.product([False, True], repeat=axis):
+            corner = upper[rows]
+            corner[:, :axis] = np.where(is_lower, lower[rows, :axis], corner[:, :axis])
+            corner[:, axis] = x
+            total += (-1) ** sum(is_lower) * copula._checked_cdf(corner)
+        return total
+
+    whole = mass(np.ones(len(points)), np.arange(len(points)))
+    return lambda x, rows: np.clip(ratio(mass(x, rows), whole[rows], x), 0, 1)
+
+
+class Differenced(Copula):
+    """A copula that beyond two dimensions gets its density and conditionals from small boxes."""
+
+    def _pdf(self, points: Array) -> Array:
+        if self.dim == 2:
+            return numerical_pdf(self, points)
+        lower, upper = _small_boxes(points, self.dim)
+        return np.asarray(self._volume(lower, upper) / (upper - lower).prod(axis=1))
+
+    def _rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2:
+            return super()._rosenblatt(points)
+        result, rows = points.copy(), np.arange(len(points))
+        for axis in range(1, self.dim):
+            result[:, axis] = _conditional_on_boxes(self, points, axis)(points[:, axis], rows)
+        return result
+
+    def _inverse_rosenblatt(self, points: Array) -> Array:
+        if self.dim == 2:
+            return super()._inverse_rosenblatt(points)
+        result = points.copy()
+        for axis in range(1, self.dim):
+            law = _conditional_on_boxes(self, result, axis)
+            result[:, axis] = invert(law, points[:, axis], tol=1e-7)
+        return result

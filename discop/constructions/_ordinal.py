@@ -8,9 +8,9 @@ from typing import Any, overload
 
 import numpy as np
 
-from discop._numeric.exact import to_fraction
+from discop._numeric.exact import is_exact, to_fraction
 from discop._numeric.inputs import as_array, as_choice, show
-from discop._numeric.types import ArrayLike, Scalar
+from discop._numeric.types import Array, ArrayLike, Scalar
 from discop.constructions._ordinal_finite import KINDS, Piece, finite_sum, outline
 from discop.constructions._parts import Part, all_finite, as_unit, read_rows, read_weights
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
@@ -29,12 +29,15 @@ def _pieces(rows: list[tuple[Any, ...]], kind: str) -> list[Piece]:
     all_finite(named, getattr(rows[0][2], "dim", None) if rows and kind == "M" else 2)
     spans = []
     for i, row in enumerate(rows):
-        a, b = (to_fraction(as_unit(x, f"an end of summands[{i}]")) for x in row[:2])
+        ends = (as_unit(x, f"an end of summands[{i}]") for x in row[:2])
+        a, b = (to_fraction(x, keep_nonzero=True) for x in ends)
         if a >= b:
             raise DiscopError(f"summands[{i}] needs a < b, not {show(row[0])} and {show(row[1])}.")
         spans.append((a, b, i))
     pieces, reached, previous = [], Fraction(0), -1
     for a, b, i in sorted(spans):
+        if 0 < reached < b and abs(a - reached) < 1e-15 and not isinstance(rows[i][0], Fraction):
+            a = reached
         if a < reached:
             raise DiscopError(
                 f"summands[{previous}] ends at {show(rows[previous][1])}, after summands[{i}] "
@@ -75,6 +78,22 @@ class OrdinalSum(Patchwork):
 
     def _arguments(self) -> dict[str, Any]:
         return {"summands": self._summands, "kind": self._kind}
+
+    def _cdf(self, points: Array) -> Array:
+        """Return M or W outside the squares; with a few summands that beats a search of cells."""
+        if self._kind not in ("M", "W") or len(self._summands) > 8 or is_exact(points):
+            return super()._cdf(points)
+        rises = self._kind == "M"
+        values = (Comonotone(self.dim) if rises else Countermonotone())._cdf(points)
+        u, v = (values.copy(), None) if rises else points.T
+        for start, end, summand in self._summands:
+            a, b = float(start), float(end)
+            inside = (a < u) & (u < b)
+            rows = np.flatnonzero(inside if v is None else inside & (1 - b < v) & (v < 1 - a))
+            corner = a if rises else np.array([[a], [1 - b]])
+            scaled = np.clip((points.T.take(rows, axis=1) - corner) / (b - a), 0, 1)
+            values[rows] = a * rises + (b - a) * summand._checked_cdf(scaled.T)
+        return values
 
 
 @overload

@@ -13,9 +13,8 @@ from discop._numeric.inputs import as_number, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
 from discop.constructions._numerical import (
+    Differenced,
     conditional_quantile,
-    differenced_pdf,
-    differenced_rosenblatt,
     loses_atoms,
     ratio,
     within_bounds,
@@ -63,7 +62,7 @@ class _Factor:
         return np.array(list(roots)).T
 
 
-class _PowerProduct(Copula):
+class _PowerProduct(Differenced):
     """A product of factors whose exponents, times their counts, add up to 1 on each axis.
 
     It is the law of the componentwise maximum of independent draws from the factors.
@@ -103,9 +102,7 @@ class _PowerProduct(Copula):
 
     def _pdf(self, points: Array) -> Array:
         """Apply the product rule twice, with each factor divided by its two arguments."""
-        if self.dim > 2:
-            return differenced_pdf(self, points)
-        if self._singular_parts:
+        if self.dim > 2 or self._singular_parts:
             return super()._pdf(points)
         factors = self._factors
         shrunk = [f.shrink(np.maximum(points, _INSIDE)) for f in factors]
@@ -125,11 +122,6 @@ class _PowerProduct(Copula):
                 if ways := factors[i].count * (factors[k].count - (i == k)):
                     total += ways * across[i] * up[k] * self._without(shares, i, k)
         return np.where((np.min(shares, axis=0) > 0) & ~np.isnan(total), total, 0.0)
-
-    def _rosenblatt(self, points: Array) -> Array:
-        if self.dim == 2:
-            return super()._rosenblatt(points)
-        return differenced_rosenblatt(self, points)
 
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
         if self.dim == 2 and any(f.count % 1 or f.count > _MOST_DRAWS for f in self._factors):

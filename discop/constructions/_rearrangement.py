@@ -16,11 +16,14 @@ from discop.constructions._star_finite import common_knots, regridded
 from discop.copula import Comonotone, Copula, check_stochastic_monotonicity
 from discop.extensions import Checkerboard, Patchwork
 from discop.extensions._fills import slope
-from discop.finite import Subcopula
+from discop.finite import DiscreteCopula, Subcopula
+
+_EXACTLY = "the exact rearrangement (with n given, a coarser one is made)"
 
 
 def _conditional_cdfs(S: Subcopula) -> tuple[Array, Array]:
     """Return the widths of the rows that are not empty, and their cdfs at all knots of axis 1."""
+    check_cells(S.shape, "this rearrangement", exact=S.exact)
     widths = S._widths[0]
     kept = np.flatnonzero(widths)
     table = zeros((len(kept), S.shape[1] + 1), exact=S.exact)
@@ -31,7 +34,8 @@ def _conditional_cdfs(S: Subcopula) -> tuple[Array, Array]:
 def _sorted_masses(S: Subcopula, knots: Array) -> Array:
     """Return the masses of the rearrangement, between these knots and those of axis 1."""
     widths, table = _conditional_cdfs(S)
-    check_cells((len(knots), table.shape[1]), "this rearrangement", exact=S.exact)
+    if len(knots) == len(widths) + 1 and is_uniform(widths) and is_uniform(np.diff(knots)):
+        return np.asarray(np.diff(np.sort(table, axis=0)[::-1], axis=1) * widths[0])
     values = zeros((len(knots), table.shape[1]), exact=S.exact)
     for j, column in enumerate(table.T):
         order = np.argsort(-column, kind="stable")
@@ -47,6 +51,8 @@ def _sorted_masses(S: Subcopula, knots: Array) -> Array:
 
 
 def _on_own_grid(S: Subcopula) -> Subcopula:
+    if isinstance(S, DiscreteCopula) and S.is_permutation():
+        return DiscreteCopula.comonotone(S.n, exact=S.exact)
     return finite_class([S])._from_mass(_sorted_masses(S, S.grid[0]))
 
 
@@ -64,9 +70,6 @@ def _crossings(S: Subcopula) -> Array:
         count += len(j)
         check_cells((count, len(table)), _EXACTLY, exact=S.exact)
     return common_knots(*found)
-
-
-_EXACTLY = "the exact rearrangement (with n given, a coarser one is made)"
 
 
 def _of_checkerboard(S: Subcopula) -> Copula:
@@ -108,8 +111,8 @@ def increasing_rearrangement(A: Part, *, given_axis: int = 0, n: int | None = No
     given_axis : int
         The variable that is rearranged.
     n : int, optional
-        Rearrange `A.discretize(n)` instead, and for a continuous A return the checkerboard of that,
-        which is within 3/(2n) of the true result in practice. Other copulas get n = 1024.
+        Rearrange `A.discretize(n)` instead, and for a continuous A return the checkerboard of that.
+        A copula with no exact result is approximated in this way, by default with n = 1024.
 
     Examples
     --------
@@ -124,12 +127,12 @@ def increasing_rearrangement(A: Part, *, given_axis: int = 0, n: int | None = No
     if isinstance(A, Subcopula):
         return _on_own_grid(A if n is None else A.discretize(n))
     if n is None:
+        if _determines_the_other(A):
+            return Comonotone()
         if check_stochastic_monotonicity(A):
             return A
         if check_stochastic_monotonicity(A, decreasing=True):
             return A.reflect(0)
-        if _determines_the_other(A):
-            return Comonotone()
         if (finite := A._as_checkerboard()) is not None:
             return _of_checkerboard(finite)
     return Checkerboard(_on_own_grid(A.discretize(1024 if n is None else as_count(n, "n"))))

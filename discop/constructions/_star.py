@@ -11,8 +11,9 @@ from discop._numeric.types import Scalar
 from discop.constructions._links import Link, LinkLike
 from discop.constructions._mixture import Mixture
 from discop.constructions._parts import Part, all_finite
-from discop.constructions._star_finite import linked_product, patchwork_product
+from discop.constructions._star_finite import is_shuffle, linked_product, patchwork_product
 from discop.constructions._star_product import LinkedStarProduct, StarProduct
+from discop.constructions._star_shuffled import ShuffledProduct
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.families import FGM, Frechet, Gaussian, Mardia
 from discop.finite import Subcopula
@@ -42,13 +43,16 @@ def _multiplied_out(A: Copula, B: Copula) -> Copula | None:
     weights: dict[Copula, Scalar] = {}
     for s, first in left:
         for t, second in right:
-            product = _plain(first, second)
-            weights[product] = weights.get(product, 0) + s * t
+            if s * t > 0:
+                product = _plain(first, second)
+                weights[product] = weights.get(product, 0) + s * t
     if len(weights) == 1:
         return next(iter(weights))
-    if sum(isinstance(product, StarProduct) for product in weights) > 1:
+    if sum(type(product) is StarProduct for product in weights) > 1:
         return None
-    return Mixture([(weight, product) for product, weight in weights.items()])
+    # Each squaring would double the rounding error of the total.
+    total = sum(weights.values())
+    return Mixture([(weight / total, product) for product, weight in weights.items()])
 
 
 def _with_unit(A: Copula, B: Copula) -> Copula | None:
@@ -80,7 +84,7 @@ def _plain(A: Copula, B: Copula) -> Copula:
         or _within_family(A, B)
         or patchwork_product(A, B, _plain)
         or _multiplied_out(A, B)
-        or StarProduct(A, B)
+        or (ShuffledProduct if is_shuffle(A) or is_shuffle(B) else StarProduct)(A, B)
     )
 
 

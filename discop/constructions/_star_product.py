@@ -19,6 +19,7 @@ from discop.constructions._numerical import (
     shows_atoms,
     within_bounds,
 )
+from discop.constructions._star_matrices import extrapolate
 from discop.constructions._star_quadrature import (
     Rule,
     linked_rule,
@@ -32,7 +33,8 @@ from discop.copula._integrals import ACCURACY, cdf_at
 from discop.copula._views import Reflected, Transposed
 from discop.extensions import Patchwork
 
-_PIECE_ERROR = 1e-10
+#: The estimated errors allowed on one piece of an integral; the true ones are far smaller.
+_PIECE_ERROR, _DERIVATIVE_ERROR = 1e-10, 1e-8
 #: About the number of points at which one integral evaluates each factor.
 _NODES = 300
 _NESTED = "this star product (quick to take of the factors' discretize(n))"
@@ -68,15 +70,15 @@ def markov_step(copula: Copula, q: Array, given: Array, given_axis: int = 0) -> 
     return copula._conditional_ppf(q, given, given_axis)
 
 
-def _work(copula: Copula) -> tuple[int, int]:
+def work(copula: Copula) -> tuple[int, int]:
     """Return the Markov steps in one draw, and about how many plain values make one of its cdf."""
     if isinstance(copula, _Star):
         return copula._steps, copula._evaluations
     if isinstance(copula, Transposed | Reflected):
-        return _work(copula._copula)
+        return work(copula._copula)
     if isinstance(copula, Mixture):
-        return max(map(_work, copula._copulas))
-    return max(map(_work, copula._fills.copulas)) if isinstance(copula, Patchwork) else (1, 1)
+        return max(map(work, copula._copulas))
+    return max(map(work, copula._fills.copulas)) if isinstance(copula, Patchwork) else (1, 1)
 
 
 class _Star(Copula):
@@ -87,7 +89,7 @@ class _Star(Copula):
 
     def __init__(self, A: Copula, B: Copula) -> None:
         self._factors = as_copula(A, "A", 2), as_copula(B, "B", 2)
-        steps, evaluations = zip(_work(A), _work(B), strict=True)
+        steps, evaluations = zip(work(A), work(B), strict=True)
         self._steps: int = sum(steps)
         self._evaluations: int = _NODES * sum(evaluations)
         check_size(self._steps * 10**8, "operations", _NESTED)
@@ -141,7 +143,7 @@ class _Star(Copula):
         rule = stieltjes_rule(
             function, lambda t, k: first._conditional_cdf(t, given[k], given_axis)
         )
-        return np.asarray(np.maximum(self._integral(rule, given, x, 10 * _PIECE_ERROR), 0))
+        return np.asarray(np.maximum(self._integral(rule, given, x, _DERIVATIVE_ERROR), 0))
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
         return conditional_quantile(self, q, given, given_axis, tol=1e-12)
@@ -183,8 +185,28 @@ class StarProduct(_Star):
         u, t = self._factors[0]._sample(size, generator).T
         return np.array([u, markov_step(self._factors[1], generator.random(size), t)]).T
 
+    def _steps_in_order(self) -> list[Copula]:
+        return [
+            step
+            for x in self._factors
+            for step in (x._steps_in_order() if isinstance(x, StarProduct) else [x])
+        ]
+
+    def _extrapolated(self, measure: Callable[[Copula], Scalar]) -> float | None:
+        return extrapolate(self._steps_in_order(), measure)
+
+    def _kendall_tau(self) -> Scalar:
+        found = self._extrapolated(Copula.kendall_tau)
+        return super()._kendall_tau() if found is None else found
+
+    def _chatterjee_xi(self, given_axis: int) -> Scalar:
+        found = self._extrapolated(lambda board: board.chatterjee_xi(given_axis))
+        return super()._chatterjee_xi(given_axis) if found is None else found
+
     def _spearman_rho(self) -> Scalar:
         """Return 12 E[E(U - 1/2 | T) E(V - 1/2 | T)]."""
+        if self._steps > 2 and (rho := self._extrapolated(Copula.spearman_rho)) is not None:
+            return rho
 
         def centred_mean(t: Array, axis: int) -> Array:
             factor = self._factors[axis]
@@ -200,7 +222,7 @@ class StarProduct(_Star):
         return 12 * found.checked(ACCURACY / 12, "rho")
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
-        return StarProduct(self._factors[1].transpose(), self._factors[0].transpose())
+        return type(self)(self._factors[1].transpose(), self._factors[0].transpose())
 
 
 class LinkedStarProduct(_Star):
@@ -264,7 +286,7 @@ class LinkedStarProduct(_Star):
                 ),
                 given,
                 x,
-                10 * _PIECE_ERROR,
+                _DERIVATIVE_ERROR,
             )
         return np.where(x == 1, 1.0, np.clip(values, 0, 1))
 

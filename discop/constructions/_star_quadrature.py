@@ -101,8 +101,10 @@ def stieltjes_rule(function: Integrand, law: Integrand) -> Rule:
         mass, middle = levels[:, -1], values[:, len(inner) // 2]
         values = values - middle[:, None]
         correction = np.einsum("ij,ij->i", values, levels @ _weighted_slopes())
-        error = _mean_and_error(levels)[1] * np.abs(values[:, ::2]).sum(axis=1)
-        error += _mean_and_error(values)[1] * np.abs(mass)
+        spread = np.abs(values[:, ::2]).sum(axis=1)
+        error = _mean_and_error(levels)[1] * spread + _mean_and_error(values)[1] * np.abs(mass)
+        # The nodes of a narrow piece are rounded, which no further splitting can mend.
+        error -= np.abs(mass) * spread * 1e-15 * right / (right - left)
         # On a piece that is never resolved, the integral still lies within the function's range.
         bounds = (np.abs(mass) * extreme(values, axis=1) for extreme in (np.min, np.max))
         return mass * middle + np.clip(correction, *bounds), error / np.maximum(middle * mass, 1)

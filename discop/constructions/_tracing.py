@@ -81,8 +81,9 @@ def trace(maps: Sequence[UserFunction]) -> tuple[Branch, ...]:
         if widths[flat].sum() > 1e-9:
             i = np.argmax(widths * flat)
             raise NotACopulaError(
-                f"maps[{axis}] stays at {show(values[axis, i])} near {show(times[i])}, "
-                "so it does not preserve length."
+                f"maps[{axis}] stays at {show(values[axis, i])} near {show(times[i])}, and is flat "
+                f"on a length of {widths[flat].sum():.2g} in all, so it does not preserve length. "
+                "If rounding is the cause, write it in another form."
             )
     # The halvings that lead up to a jump leave pieces too short to have a reliable slope.
     kept = (widths > 64 * _JUMP_WIDTH) & signs.all(axis=0)

@@ -22,7 +22,7 @@ def _mean_positive_part(start: Scalar, end: Scalar) -> Scalar:
     """Return the mean of max(f, 0) for f linear from `start` to `end`."""
     low, high = min(start, end), max(start, end)
     if high <= 0:
-        return 0 * abs(high)
+        return high - high
     return (low + high) / 2 if low >= 0 else high**2 / (high - low) / 2
 
 
