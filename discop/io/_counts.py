@@ -113,3 +113,18 @@ def without_totals(
         f"those before it. To leave out totals pass {option('totals', True)}, to keep them as "
         f"categories {option('totals', False)}."
     )
+
+
+def cells_without_totals(keys: Sequence[Column], counts: Array, totals: bool | None) -> list[int]:
+    """Return the rows of a table in long form that are cells, and not sums of cells."""
+    kept = np.ones(len(counts), dtype=bool)
+    for column in keys if totals is not False else ():
+        names = {name for name in set(column.cells) if is_total(name)}
+        if "All" in column.cells and len(set(column.cells)) > 2:
+            # pandas calls its margins so, but it may also be a category beside "Some".
+            margin = np.array([cell == "All" for cell in column.cells])
+            with np.errstate(all="ignore"):
+                if np.nansum(counts[margin]) == np.nansum(counts[~margin]):
+                    names.add("All")
+        kept &= [cell not in names for cell in column.cells]
+    return [int(row) for row in np.flatnonzero(kept if kept.any() else ~kept)]

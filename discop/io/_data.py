@@ -124,14 +124,7 @@ def read_data(
            [1.25, 0.  ]])
     """
     with naming(path):
-        source = open_source(
-            path,
-            decimal=decimal,
-            delimiter=delimiter,
-            encoding=encoding,
-            sheet=sheet,
-            skip_rows=skip_rows,
-        )
+        source = open_source(path, decimal, delimiter, encoding, sheet, skip_rows)
         request = Request(columns, order, header, totals, date_format, decimal)
         return observations(source, request).values
 

@@ -49,7 +49,6 @@ def check_switches(**switches: Any) -> None:
 
 def open_source(
     path: PathLike,
-    *,
     decimal: str | None,
     delimiter: str | None,
     encoding: str | None,

@@ -12,7 +12,7 @@ from discop._numeric.types import Array
 from discop.errors import DiscopError
 from discop.finite import Subcopula
 from discop.io._categories import Order, codes, given_orders, label
-from discop.io._counts import OBSERVATIONS, Counts, without_totals
+from discop.io._counts import OBSERVATIONS, Counts, cells_without_totals, without_totals
 from discop.io._dates import holds_dates
 from discop.io._layout import has_header, label_column
 from discop.io._long import count_column, is_index, refuse_if_long, tabulate, varies
@@ -22,7 +22,6 @@ from discop.io._sheet import (
     Sheet,
     check_switches,
     holds_numbers,
-    is_total,
     open_source,
     pick,
 )
@@ -111,14 +110,7 @@ def read_table(
     (('low', 'high'), ('better', 'worse'))
     """
     with naming(path):
-        source = open_source(
-            path,
-            decimal=decimal,
-            delimiter=delimiter,
-            encoding=encoding,
-            sheet=sheet,
-            skip_rows=skip_rows,
-        )
+        source = open_source(path, decimal, delimiter, encoding, sheet, skip_rows)
         request = Request(
             columns, count, order, header, row_labels, totals, blank_as_zero, exact, decimal
         )
@@ -163,16 +155,13 @@ def _long(sheet: Sheet, request: Request) -> _Found | None:
             f"a table in long form needs from 2 to {_MOST_AXES} different columns of categories "
             f"beside the counts in {count}, not {show([c.name or c.position for c in chosen])}."
         )
-    rows = list(range(len(count.cells)))
-    if request.totals is not False:
-        sums = {cell for column in keys for cell in set(column.cells) if is_total(cell)}
-        rows = [i for i in rows if not (sums and any(c.cells[i] in sums for c in keys))] or rows
+    read = Counts.read([count], sheet.delimiter, request.decimal)
+    rows = cells_without_totals(keys, read.values[:, 0], request.totals)
 
     def kept(column: Column) -> Column:
         cells, lines = [column.cells[i] for i in rows], [column.lines[i] for i in rows]
         return replace(column, cells=cells, lines=lines)
 
-    read = Counts.read([count], sheet.delimiter, request.decimal)
     counts = read.take(rows, [0], request.blank_as_zero, request.exact)[:, 0]
     keys, chosen = [*map(kept, keys)], [*map(kept, chosen)]
     orders = given_orders(request.order, keys)

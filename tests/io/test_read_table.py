@@ -311,6 +311,12 @@ def test_what_pandas_writes_comes_back(read):
     assert np.array_equal(read(frame.value_counts().reset_index().to_csv()).counts, expected)
 
 
+def test_margins_in_long_form_are_left_out(read):
+    x, y = np.random.default_rng(0).integers(0, 3, (2, 300))
+    table = pd.crosstab(x, y, margins=True)
+    assert np.array_equal(read(table.stack().rename("n").to_csv()).counts, table.iloc[:-1, :-1])
+
+
 def test_size_limits_apply_before_and_after_unpacking(read):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
