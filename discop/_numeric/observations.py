@@ -70,6 +70,11 @@ def read_observations(
             f"column{'s' * (min_columns > 1)}, not {len(raw)}."
         )
     size = len(raw[0])
+    if min_columns > 1 and 1 < size <= 3 and len(raw) > 16:
+        raise DiscopError(
+            f"{name} has {size} rows and {len(raw)} columns, but each observation must be a row. "
+            "Join variables with numpy.column_stack."
+        )
     check_size(size * len(raw), "values", name)
     names = tuple(name if is_vector else f"column {show(key)} of {name}" for key in keys)
     kept = np.ones(size, dtype=bool)

@@ -11,12 +11,13 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from discop._numeric.dominance import dominance_sums
-from discop._numeric.points import chunks
+from discop._numeric.points import CHUNK, chunks
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.inference._model import Model, Params
@@ -135,20 +136,40 @@ class CellLikelihood(Likelihood):
 
     def terms(self, copula: Copula, positions: Array) -> Array:
         tiny = self._is_tiny & copula.has_density
-        mass = np.empty(len(positions))
+        mass = np.ones(len(positions))
         if not tiny.all():
             mass[~tiny] = in_chunks(lambda x: copula._volume(*np.hsplit(x, 2)), positions[~tiny])
-        if tiny.any():
-            mass[tiny] = in_chunks(lambda x: _gauss_rule(copula, *np.hsplit(x, 2)), positions[tiny])
         with np.errstate(divide="ignore"):
-            return np.asarray(np.log(mass))
+            logs = np.log(mass)
+            if (faint := mass < 1e-10).any() and copula.has_density:
+                # Far from the mass, a volume is lost in its rounding error; the density settles it.
+                error = 2.0 ** (copula.dim - 51)
+                ends = np.log(np.maximum(mass[faint] + [[-error], [error]], 0))
+                nodes = max(int(1024.5 ** (1 / copula.dim)), 2)
+                logs[faint] = np.clip(_log_integral(copula, positions[faint], nodes), *ends)
+        if tiny.any():
+            logs[tiny] = _log_integral(copula, positions[tiny], 2)
+        return logs
 
 
-def _gauss_rule(copula: Copula, lower: Array, upper: Array) -> Array:
-    """Integrate the density over small boxes, with two nodes on each axis."""
-    nodes = itertools.product(0.5 + np.array([-1, 1]) / 12**0.5, repeat=copula.dim)
-    total = sum(copula._pdf(lower + (upper - lower) * node) for node in nodes)
-    return np.asarray(total * ((upper - lower) / 2).prod(axis=1))
+@cache
+def _gauss_rule(nodes: int, dim: int) -> tuple[Array, Array]:
+    """Return the points of a product rule on the cube, and the logarithms of their weights."""
+    x, weights = np.polynomial.legendre.leggauss(nodes)
+    index = np.array(list(itertools.product(range(nodes), repeat=dim)))
+    return (x[index] + 1) / 2, np.log(weights[index] / 2).sum(axis=1)
+
+
+def _log_integral(copula: Copula, boxes: Array, nodes: int) -> Array:
+    """Return the log of the integral of the density over boxes, each a row of its two corners."""
+    points, log_weights = _gauss_rule(nodes, copula.dim)
+    lower, upper = np.hsplit(boxes, 2)
+    result = np.log(upper - lower).sum(axis=1)
+    for part in chunks(len(boxes), CHUNK // len(points)):
+        x = lower[part] + (upper[part] - lower[part]) * points[:, None]
+        logs = in_chunks(copula._logpdf, x.reshape(-1, copula.dim)).reshape(len(points), -1)
+        result[part] += logsumexp(logs + log_weights[:, None], axis=0)
+    return np.asarray(result)
 
 
 class LeastSquares(Criterion):

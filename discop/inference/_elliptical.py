@@ -37,9 +37,13 @@ class _Quantiles:
         distinct, index = np.unique(tails, return_inverse=True)
         return distinct, index.reshape(tails.shape)
 
+    @cached_property
+    def normal(self) -> Array:
+        return np.asarray(special.ndtri(self._points))
+
     def __call__(self, df: float) -> Array:
         if df == math.inf:
-            return np.asarray(special.ndtri(self._points))
+            return self.normal
         distinct, index = self._folded
         return np.asarray(np.copysign(special.stdtrit(df, distinct)[index], self._points - 0.5))
 
@@ -67,26 +71,28 @@ def _best_matrix(x: Array, df: float, corr: Array) -> tuple[Array, float, bool]:
     """
     size, dim = x.shape
 
-    def loss(matrix: Array) -> tuple[float, Array]:
-        eigenvalues = np.linalg.eigvalsh(matrix)
+    def loss(matrix: Array) -> tuple[float, Array, float]:
+        eigenvalues, vectors = np.linalg.eigh(matrix)
         if eigenvalues[0] < _SINGULAR / 1000:
-            return math.inf, x[:, 0]
-        squares = _squares(x, matrix)
-        return np.log(eigenvalues).sum() / 2 - _log_generator(squares, df, dim).mean(), squares
+            return math.inf, x, 0.0
+        squares = (x @ vectors) ** 2 @ (1 / eigenvalues)
+        value = np.log(eigenvalues).sum() / 2 - _log_generator(squares, df, dim).sum() / size
+        return value, squares, eigenvalues[0]
 
-    value, squares = loss(corr)
+    value, squares, lowest = loss(corr)
     for _ in range(300):
         scatter = (x.T * _downweights(squares, df, dim)) @ x / size
-        diagonal = np.linalg.lstsq(corr**2, 1 - scatter.diagonal())[0]
-        step = scatter + (corr * diagonal) @ corr - corr
-        np.fill_diagonal(step, 0)
-        while np.abs(step).max() > 1e-14 and (tried := loss(corr + step))[0] > value + 1e-14:
+        diagonal = np.linalg.solve(corr**2, 1 - scatter.diagonal())
+        step = (scatter + (corr * diagonal) @ corr - corr) * (1 - np.eye(dim))
+        while np.abs(step).max() > 1e-8 * lowest:
+            if (tried := loss(corr + step))[0] <= value + 1e-14:
+                break
             step /= 2
-        if np.abs(step).max() <= 1e-14:
+        else:
             return corr, value, True
-        corr, (value, squares) = corr + step, tried
-        if np.abs(step).max() < 1e-8 * np.linalg.eigvalsh(corr)[0]:
-            return corr, value, True
+        corr, (value, squares, lowest) = corr + step, tried
+        if lowest < _SINGULAR:
+            break
     return corr, value, False
 
 
@@ -98,7 +104,8 @@ class EllipticalLikelihood(Likelihood):
 
     def minimum(self) -> Minimum:
         quantiles, dim = _Quantiles(self.sample.points), self.sample.dim
-        start = 0.99 * np.corrcoef(quantiles(math.inf).T) + 0.01 * np.eye(dim)
+        scatter = quantiles.normal.T @ quantiles.normal + 1e-3 * np.eye(dim)
+        start = scatter / np.sqrt(np.outer(scatter.diagonal(), scatter.diagonal()))
         fits: dict[float, tuple[Array, bool]] = {}
 
         def profile(params: Params) -> float:
@@ -112,7 +119,7 @@ class EllipticalLikelihood(Likelihood):
         count = len(self.model.pairs)
         found = minimize(profile, self.model.guess(0)[count:], self.model.ranges[count:])
         corr, settled = fits[self._df(found.params)]
-        params = (*corr[np.triu_indices(dim, 1)].tolist(), *found.params)
+        params = (*(float(corr[pair]) for pair in self.model.pairs), *found.params)
         ends = {count + i: end for i, end in found.ends.items()}
         if np.linalg.eigvalsh(corr)[0] < _SINGULAR:
             i = int(np.argmax(np.abs(params[:count])))

@@ -86,8 +86,8 @@ def _runaway(model: Model, found: Minimum, claim: str) -> str | None:
         if found.value == -math.inf or math.isinf(end) or _is_perfect(model, found, i):
             return (
                 f"{claim}: the fit of {model.name} keeps improving as {model.names[i]} goes to "
-                f"{show(end)}. Data with perfect dependence do this; they are described by "
-                "Comonotone or Countermonotone. Otherwise give finite bounds."
+                f"{show(end)}. Perfect dependence does this, and so do too few rows. Use "
+                "Comonotone or Countermonotone, or give narrower bounds."
             )
     return None
 
@@ -95,7 +95,7 @@ def _runaway(model: Model, found: Minimum, claim: str) -> str | None:
 def _is_perfect(model: Model, found: Minimum, i: int) -> bool:
     if found.params[i] == found.ends[i]:
         return False
-    return bool(abs(model.build(found.params).margin((0, 1)).blomqvist_beta()) > 0.999)
+    return abs(float(model.build(found.params).margin((0, 1)).blomqvist_beta())) > 0.999
 
 
 def _by_inversion(inversion: Inversion) -> Estimate:
@@ -115,7 +115,7 @@ def _by_inversion(inversion: Inversion) -> Estimate:
             reason = f" {str(error)[0].upper()}{str(error)[1:]}"
         else:
             limits = model.ranges[0]
-            if limits.low <= value <= limits.high and model.try_build((value,)) is not None:
+            if limits.low <= value <= limits.high and math.isfinite(value):
                 ends = {0: value} if value in (limits.low, limits.high) else {}
                 return Estimate(Minimum((float(value),), 0.0, ends))
     found = _search(inversion)

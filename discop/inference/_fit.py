@@ -121,6 +121,8 @@ class Fit(Displayed, Immutable):
         if sample.is_counted:
             size = f"{sample.size:.0f} observations"
             notes.insert(0, f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}")
+            if not self.at_edge and np.isnan(self.stderr).any():
+                notes.append("The data do not tell these parameters apart: no standard errors.")
         else:
             size = "masses"
             notes.append("Without counts there are no standard errors.")

@@ -49,7 +49,9 @@ def _squares(model: Model, copula: Copula, sample: Sample) -> float:
 
 def _deviance(model: Model, copula: Copula, sample: Sample) -> float:
     saturated = sample.shares @ np.log(sample.shares)
-    return max(2 * sample.size * float(saturated + CellLikelihood(model, sample).loss(copula)), 0)
+    gap = float(saturated + CellLikelihood(model, sample).loss(copula))
+    # A model that fits every table must not be judged by the tolerance of its search.
+    return 0.0 if gap < 1e-12 else 2 * sample.size * gap
 
 
 _NAMES = {

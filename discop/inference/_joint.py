@@ -169,7 +169,8 @@ class Joint(Immutable):
         return np.array([f(column) for f, column in zip(functions, x.T, strict=True)]).T
 
     def _mass(self, x: Array) -> Array:
-        return np.asarray(self._copula.volume(self._levels(x, before=True), self._levels(x)))
+        lower, upper = self._levels(x, before=True), self._levels(x)
+        return np.where((lower < upper).all(axis=1), self._copula.volume(lower, upper), 0.0)
 
     def _logpdf(self, x: Array) -> Array:
         discrete = [axis for axis, margin in enumerate(self._margins) if margin.is_discrete]

@@ -60,7 +60,12 @@ class ScipyMargin:
                 f"scipy.stats.gamma(2); its median is {show(median)}."
             )
         # The newer continuous distributions have a pmf too, which is 0.
-        self.is_discrete = hasattr(law, "pmf") and bool(law.pmf(median) > 0)
+        self.is_discrete = hasattr(law, "pmf") and bool(median % 1 == 0 and law.pmf(median) > 0)
+        if hasattr(getattr(law, "dist", None), "pmf") and not self.is_discrete:
+            raise DiscopError(
+                f"{name} is shifted off the integers, where SciPy rounds its atoms away. "
+                "Shift the data instead, or list the atoms with rv_discrete(values=...)."
+            )
 
     def __repr__(self) -> str:
         if not hasattr(self.given, "kwds"):
@@ -69,15 +74,11 @@ class ScipyMargin:
         return f"{self.given.dist.name}({', '.join([*map(show, self.given.args), *named])})"
 
     def cdf(self, x: Array) -> Array:
-        if not self.is_discrete:
-            return np.asarray(self.given.cdf(x), dtype=float)
         # Between its atoms, SciPy's cdf of some discrete laws is NaN or is interpolated.
-        atom = getattr(self.given, self._ppf)(0.5)
-        steps = np.rint(x - atom)
-        return np.asarray(self.given.cdf(atom + steps - (atom + steps > x)), dtype=float)
+        return np.asarray(self.given.cdf(np.floor(x) if self.is_discrete else x), dtype=float)
 
     def below(self, x: Array) -> Array:
-        return self.cdf(np.nextafter(x, -np.inf) if self.is_discrete else x)
+        return self.cdf(np.ceil(x) - 1 if self.is_discrete else x)
 
     def ppf(self, q: Array) -> Array:
         values = np.asarray(getattr(self.given, self._ppf)(q), dtype=float)

@@ -69,7 +69,9 @@ class Inversion(Criterion):
         values, influences = zip(
             *(statistic(self.sample, x) for x in self.model.pairs), strict=True
         )
-        return self._pooled(np.clip(values, -1, 1)), self._pooled(np.array(influences))
+        # Rounding must not turn perfect dependence into a huge finite parameter.
+        snapped = np.where(np.abs(values) > 1 - 1e-13, np.sign(values), values)
+        return self._pooled(snapped), self._pooled(np.array(influences))
 
     @property
     def observed(self) -> Array:

@@ -190,6 +190,13 @@ def read_sample(
     counted = bool(needs_counts) or _has_counts(data)
     weights = whole_counts(data, str(needs_counts)) if counted else data.cells.masses
     sample = Sample.from_cells(data.cells.indices, weights, is_counted=counted)
+    for axis, knots in enumerate(sample.grid):
+        for i in np.flatnonzero(np.diff(knots) < 1e-15)[:1]:
+            raise DiscopError(
+                f"a category on axis {axis} of the table has the share "
+                f"{sample.totals[axis][i] / sample.size:.3g}, too small for floats to tell its "
+                "ends apart. Merge it with a neighbour."
+            )
     return _varying(sample, [f"axis {axis} of the table" for axis in range(data.dim)])
 
 

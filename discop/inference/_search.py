@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def minimize(
     z = np.array([r.position(x) for r, x in zip(ranges, start, strict=True)])
     converged = True
     if len(z) == 1:
-        z[0], converged = _along_line(lambda x: at_params(params_at([x])), z[0])
+        z[0] = _along_line(lambda x: at_params((ranges[0].value(x),)), float(z[0]))
     elif len(z):
         z, converged = _in_space(lambda x: at_params(params_at(x)), z)
     params, ends = params_at(z), {}
@@ -107,33 +108,39 @@ def minimize(
     return Minimum(params, value if value < _WALL else math.inf, ends, at_wall, converged)
 
 
-def _along_line(function: Callable[[float], float], start: float) -> tuple[float, bool]:
-    """Walk downhill in growing steps until the function rises, then use Brent's method."""
-    from scipy.optimize import minimize_scalar
-
-    # Brent's tolerance is relative; away from 0 it is the same everywhere.
-    def shifted(x: float) -> float:
-        return function(x - 100)
-
-    a, b = start + 100.1, start + 100
-    if shifted(a) < shifted(b):
+def _along_line(function: Callable[[float], float], start: float) -> float:
+    """Walk downhill in growing steps until the function rises, then close in on the minimum."""
+    a, b = start + 0.1, start
+    if function(a) < function(b):
         a, b = b, a
-    while shifted(c := b + 2 * (b - a)) < shifted(b):
+    while function(c := b + 2 * (b - a)) < function(b):
         a, b = b, c
-    if shifted(c) == shifted(b):
-        return (b - 100, True) if abs(b - 100) >= _REACH else _on_plateau(function, a, c)
-    if shifted(a) == shifted(b):
-        return _on_plateau(function, a, c)
-    found = minimize_scalar(shifted, bracket=(a, b, c), options={"xtol": 1e-9})
-    return found.x - 100, bool(found.success)
+    return b if abs(b) >= _REACH else _brent(function, min(a, c), b, max(a, c))
 
 
-def _on_plateau(function: Callable[[float], float], a: float, c: float) -> tuple[float, bool]:
-    from scipy.optimize import minimize_scalar
+def _brent(function: Callable[[float], float], low: float, best: float, high: float) -> float:
+    """Step to the vertex of the parabola through the three best points, else by golden section.
 
-    bounds = sorted([a - 100, c - 100])
-    found = minimize_scalar(function, bounds=bounds, method="bounded", options={"xatol": 1e-8})
-    return found.x, bool(found.success)
+    SciPy's version goes on until the bracket is narrow, which doubles the cost of a smooth fit.
+    """
+    points = sorted(((function(x), x) for x in (best, low, high)), key=itemgetter(0))
+    older = newer = high - low
+    while high - low > 1e-7:
+        (least, best), *others = points
+        (d1, s1), (d2, s2) = ((x - best, (y - least) / (x - best)) for y, x in others)
+        curvature = (s1 - s2) / (d1 - d2)
+        step = (d1 - s1 / curvature) / 2 if curvature > 0 else math.inf
+        if abs(step) < 1e-6 and abs(d1 * d2) < 1e-6:
+            return min(best + step, best, key=function)
+        if not (low < best + step < high and 1e-9 < abs(step) < older / 2):
+            step = 0.382 * max(low - best, high - best, key=abs)
+        older, newer, x = newer, abs(step), best + step
+        if (value := function(x)) < least:
+            low, high = (best, high) if step > 0 else (low, best)
+        else:
+            low, high = (low, x) if step > 0 else (x, high)
+        points = sorted([*points, (value, x)], key=itemgetter(0))[:3]
+    return points[0][1]
 
 
 def _in_space(function: Callable[[Array], float], start: Array) -> tuple[Array, bool]:

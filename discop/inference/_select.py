@@ -37,7 +37,7 @@ class Selection(Displayed):
         The best comes first.
     criterion : str
     skipped : tuple of (str, str)
-        The candidates that could not be fitted, each with the reason.
+        The candidates that were not fitted, each with the reason.
     """
 
     fits: tuple[Fit, ...]
@@ -76,9 +76,16 @@ class Selection(Displayed):
 
 
 def _default_families(sample: Sample) -> list[Any]:
-    # Each cell of an elliptical copula in more dimensions is a slow integral.
-    names = _ANY_DIM + _BIVARIATE if sample.dim == 2 else _ANY_DIM[2 * sample.is_table :]
-    return [Independence, *(getattr(_families, name) for name in names)]
+    names = _ANY_DIM + _BIVARIATE * (sample.dim == 2)
+    return [Independence, *(getattr(_families, x) for x in names if x not in _too_slow(sample))]
+
+
+def _too_slow(sample: Sample) -> tuple[str, ...]:
+    """Name the default families whose cell probabilities would take minutes."""
+    if sample.dim == 2 or not sample.is_table:
+        return ()
+    small = sample.dim == 3 and len(sample.codes) <= 125
+    return ("StudentT",) if small else ("Gaussian", "StudentT")
 
 
 def _rotations(model: Model, sample: Sample, tau: float) -> tuple[int, ...]:
@@ -112,6 +119,7 @@ def select_sample(
 ) -> Selection:
     """Rank families on a sample that has been read."""
     as_choice(criterion, ("aic", "bic"), "criterion")
+    slow = _too_slow(sample) if families is None else ()
     families = _default_families(sample) if families is None else families
     if isinstance(families, str) or not isinstance(families, Iterable):
         families = [families]
@@ -129,6 +137,7 @@ def select_sample(
     for name, reason in skipped:
         if not fits or "no finite maximum" in reason:
             raise DiscopError(f"no family can be selected, since for {name} {reason}")
+    skipped += tuple((name, "its cells are slow integrals; list it in families.") for name in slow)
     return Selection(tuple(sorted(fits, key=lambda x: getattr(x, criterion))), criterion, skipped)
 
 

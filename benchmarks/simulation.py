@@ -1,0 +1,117 @@
+"""Simulate the level and power of the tests, and the coverage of the intervals.
+
+`python -m benchmarks.simulation [WORD ...]` prints the rows that match. All seeds are fixed.
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+
+import discop as dc
+
+SIZE = 100
+RESAMPLES = 39
+LEVEL = 0.05
+#: How the uniform margins are rounded: not at all, to 30 values, or to 4 unequal categories.
+TIES = {
+    "no ties": None,
+    "30 values": np.linspace(0, 1, 31)[1:-1],
+    "4 categories": [0.4, 0.7, 0.9],
+}
+
+
+def draw(copula, size, cuts, rng):
+    points = copula.sample(size, rng=rng)
+    return points if cuts is None else np.searchsorted(cuts, points)
+
+
+def rejects(result):
+    return result.pvalue <= LEVEL
+
+
+def independence(copula, cuts, rng):
+    data = draw(copula, SIZE, cuts, rng)
+    return rejects(dc.independence_test(data, n_resamples=RESAMPLES, rng=rng))
+
+
+def two_samples(compare, other, cuts, rng):
+    first, second = draw(CLAYTON, SIZE, cuts, rng), draw(other, SIZE, cuts, rng)
+    second = second**3 if compare == "copulas" else second
+    test = dc.two_sample_test(first, second, compare=compare, n_resamples=RESAMPLES, rng=rng)
+    return rejects(test)
+
+
+def change_point(later, cuts, rng):
+    data = np.vstack([draw(copula, SIZE // 2, cuts, rng) for copula in (CLAYTON, later)])
+    return rejects(dc.change_point_test(data, n_resamples=RESAMPLES, rng=rng))
+
+
+def goodness(family, cuts, rng):
+    data = draw(CLAYTON, SIZE, cuts, rng)
+    return rejects(dc.goodness_of_fit(family, data, n_resamples=19, rng=rng))
+
+
+def fit_covers(copula, method, cuts, rng):
+    """Tell whether the first parameter lies within 1.96 standard errors of its estimate."""
+    data = draw(copula, 3 * SIZE, cuts, rng)
+    data = data if cuts is None else dc.empirical_subcopula(data)
+    found = dc.fit(type(copula), data, method)
+    return abs(found.params[0] - copula.params[0]) <= 1.96 * found.stderr[0]
+
+
+def bootstrap_covers(cuts, rng):
+    truth = CLAYTON.kendall_tau() if cuts is None else CLAYTON.restrict(cuts).kendall_tau_b()
+    found = dc.bootstrap_interval("tau", draw(CLAYTON, SIZE, cuts, rng), n_resamples=79, rng=rng)
+    return found.lower <= truth <= found.upper
+
+
+CLAYTON, FRANK, GUMBEL = (x.from_tau(0.5) for x in (dc.Clayton, dc.Frank, dc.Gumbel))
+NEGATIVE = dc.Frank.from_tau(-0.25)
+
+#: What is counted, the share that theory promises, the number of runs, and one run.
+ROWS = [
+    ("independence: level", "5", 1000, partial(independence, dc.Independence())),
+    ("independence: power, Frank with tau -0.25", "", 200, partial(independence, NEGATIVE)),
+    ("two laws: level", "5", 1000, partial(two_samples, "laws", CLAYTON)),
+    ("two laws: power, tau 0.5 and -0.25", "", 200, partial(two_samples, "laws", NEGATIVE)),
+    ("two copulas: level", "5", 500, partial(two_samples, "copulas", CLAYTON)),
+    ("two copulas: power, tau 0.5 and -0.25", "", 200, partial(two_samples, "copulas", NEGATIVE)),
+    ("change point: level", "5", 1000, partial(change_point, CLAYTON)),
+    ("change point: power, tau 0.5 to -0.5", "", 200, partial(change_point, CLAYTON.reflect(0))),
+    ("goodness of fit: level", "5", 500, partial(goodness, dc.Clayton)),
+    ("goodness of fit: power, Gumbel for Clayton", "", 100, partial(goodness, dc.Gumbel)),
+    ("coverage: Clayton, likelihood", "95", 500, partial(fit_covers, CLAYTON, "likelihood")),
+    ("coverage: Gumbel, likelihood", "95", 500, partial(fit_covers, GUMBEL, "likelihood")),
+    (
+        "coverage: Gaussian, likelihood",
+        "95",
+        300,
+        partial(fit_covers, dc.Gaussian(0.7), "likelihood"),
+    ),
+    ("coverage: Clayton, tau", "95", 300, partial(fit_covers, CLAYTON, "tau")),
+    ("coverage: Frank, rho", "95", 300, partial(fit_covers, FRANK, "rho")),
+    ("coverage: Gumbel, least squares", "95", 500, partial(fit_covers, GUMBEL, "least_squares")),
+    ("coverage: Plackett, quadrant", "95", 500, partial(fit_covers, dc.Plackett(8), "quadrant")),
+    ("coverage: bootstrap of tau-b", "95", 300, bootstrap_covers),
+]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="parts of a row's name")
+    words = parser.parse_args().words
+    warnings.simplefilter("ignore", dc.ConvergenceWarning)
+    header = ["percent of runs", "nominal", "runs", *TIES]
+    print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
+    for seed, (name, nominal, runs, once) in enumerate(ROWS):
+        if all(word.lower() in name.lower() for word in words):
+            rng = np.random.default_rng(seed)
+            shares = [np.mean([once(cuts, rng) for _ in range(runs)]) for cuts in TIES.values()]
+            cells = [name, nominal, str(runs), *(f"{100 * share:.1f}" for share in shares)]
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

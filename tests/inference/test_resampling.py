@@ -1,0 +1,240 @@
+import itertools
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import discop as dc
+from discop.inference._cramer import integrated_square
+
+DATA = dc.Clayton(3).sample(120, rng=0)
+TIED = np.searchsorted([0.4, 0.7], DATA)
+
+CALLS = {
+    "independence": partial(dc.independence_test, DATA),
+    "independence of a table": partial(dc.independence_test, TIED),
+    "two laws": partial(dc.two_sample_test, DATA[:50], DATA[50:]),
+    "two copulas": partial(dc.two_sample_test, TIED[:50], TIED[50:], compare="copulas"),
+    "change point": partial(dc.change_point_test, TIED),
+    "goodness of fit": partial(dc.goodness_of_fit, dc.Clayton, DATA),
+    "bootstrap": partial(dc.bootstrap_interval, "beta", DATA),
+}
+
+
+def resamples(name, **keywords):
+    result = CALLS[name](n_resamples=70, **keywords)
+    return result.distribution if name == "bootstrap" else result.null_distribution
+
+
+def midranks(data):
+    return stats.rankdata(data, axis=0) / (len(data) + 1)
+
+
+def kernel(x, y):
+    return (1 - np.maximum(x[:, None], y)).prod(axis=2)
+
+
+@pytest.mark.parametrize(("size", "dim", "columns"), [(1, 2, 1), (300, 3, 5), (700, 2, 1)])
+def test_the_integrated_square_is_the_quadratic_form_of_the_kernel(size, dim, columns):
+    rng = np.random.default_rng(0)
+    x, w = rng.random((size, dim)).round(2), rng.normal(size=(size, columns))
+    assert integrated_square(x, w) == approx(np.diag(w.T @ kernel(x, x) @ w))
+
+
+@pytest.mark.parametrize("data", [DATA[:15], TIED, np.column_stack([TIED, TIED[::-1, 0]])])
+def test_the_independence_statistic_is_its_integral(data):
+    u = midranks(data)
+    knots = [np.unique(x) for x in u.T]
+    corners = np.array(list(itertools.product(*knots)))
+    volumes = np.prod(list(itertools.product(*(np.diff(x, append=1) for x in knots))), axis=1)
+    below = u <= corners[:, None]
+    gaps = below.all(axis=2).mean(axis=1) - below.mean(axis=1).prod(axis=1)
+    for form in data, dc.empirical_subcopula(data):
+        assert dc.independence_test(form, n_resamples=1).statistic == approx(
+            len(u) * volumes @ gaps**2
+        )
+
+
+def test_on_a_symmetric_two_by_two_table_independence_is_fishers_exact_test():
+    counts = [[7, 3], [3, 7]]
+    found = dc.independence_test(dc.Subcopula.from_table(counts), n_resamples=2000, rng=0)
+    assert found.pvalue == approx(stats.fisher_exact(counts).pvalue, abs=0.025)
+
+
+def test_independence_sees_what_tau_and_pairs_miss():
+    assert (
+        dc.independence_test(dc.CircularUniform().sample(200, rng=0), n_resamples=99, rng=0).pvalue
+        < 0.05
+    )
+    bits = np.random.default_rng(0).integers(2, size=(100, 2))
+    parity = np.column_stack([bits, bits.sum(axis=1) % 2])
+    assert dc.independence_test(parity, n_resamples=99, rng=0).pvalue < 0.05
+
+
+@pytest.mark.parametrize("data", [DATA, TIED])
+def test_the_two_sample_statistic_is_its_formula(data):
+    x, y = np.split(midranks(data), [50])
+    expected = 50 * 70 / 120 * (kernel(x, x).mean() - 2 * kernel(x, y).mean() + kernel(y, y).mean())
+    tables = dc.empirical_subcopula(data[:50]), dc.empirical_subcopula(data[50:])
+    for first, second in (data[:50], data[50:]), tables, (data[:50].astype(float), tables[1]):
+        assert dc.two_sample_test(first, second, n_resamples=1).statistic == approx(expected)
+
+
+def test_margins_count_for_laws_and_not_for_copulas():
+    test = partial(dc.two_sample_test, DATA, n_resamples=99, rng=0)
+    same = dc.Clayton(3).sample(100, rng=1)
+    assert test(same**3).pvalue == 0.01
+    assert test(same**3, compare="copulas").pvalue == test(same, compare="copulas").pvalue > 0.05
+    assert test(same * [1, -1], compare="copulas").pvalue == 0.01
+
+
+def test_samples_with_different_categories_are_not_pooled():
+    def frame(order):
+        return pd.DataFrame({"x": pd.Categorical(["low", "high"], order, True), "y": [1, 2]})
+
+    with pytest.raises(dc.DiscopError, match="different scales"):
+        dc.two_sample_test(frame(["low", "high"]), frame(["low", "mid", "high"]))
+
+
+@pytest.mark.parametrize("data", [dc.Frank(2, 3).sample(300, rng=0), TIED])
+def test_the_change_point_statistic_is_its_formula(data):
+    below = (data[:, None] <= data).all(axis=2)
+    path = ((below - below.mean(axis=0)).cumsum(axis=0) ** 2).mean(axis=1) / len(data)
+    found = dc.change_point_test(data, n_resamples=1)
+    assert (found.statistic, found.location) == (approx(path.max()), path.argmax() + 1)
+
+
+def test_a_break_in_a_long_series_is_located_in_the_callers_rows():
+    data = np.vstack([dc.Frank(9).sample(1000, rng=0), dc.Frank(-9).sample(2000, rng=1)])
+    data[:500, 0] = np.nan
+    found = dc.change_point_test(data, n_resamples=19, nan_policy="omit", rng=0)
+    assert found.pvalue == 0.05 and found.location == approx(1000, abs=60)
+
+
+def test_the_rosenblatt_statistic_is_its_formula():
+    e = dc.Clayton(3).rosenblatt(midranks(DATA))
+    expected = 120 / 9 - (1 - e**2).prod(axis=1).sum() / 2 + kernel(e, e).sum() / 120
+    assert dc.goodness_of_fit(dc.Clayton(3), DATA, n_resamples=1).statistic == approx(expected)
+
+
+def test_the_g_statistic_of_a_table_is_scipys_and_follows_chi_squared():
+    counts = np.array([[30, 20, 25], [20, 35, 30], [25, 20, 40]])
+    expected = stats.chi2_contingency(counts, lambda_="log-likelihood")
+    found = dc.goodness_of_fit(dc.Independence, dc.Subcopula.from_table(counts), rng=0)
+    assert found.statistic == approx(expected.statistic)
+    assert found.null_distribution.mean() == approx(4, abs=0.3)
+
+
+def test_one_parameter_fits_every_two_by_two_table():
+    table = dc.Subcopula.from_table([[400, 150], [100, 420]])
+    assert dc.goodness_of_fit(dc.Frank, table, n_resamples=9, rng=0).pvalue == 1
+
+
+FORMS = {
+    "continuous": lambda u: u,
+    "rounded": lambda u: u.round(2),
+    "ordinal": lambda u: np.searchsorted([0.2, 0.5, 0.8], u),
+    "mixed": lambda u: np.column_stack([u[:, 0], np.searchsorted([0.2, 0.5, 0.8], u[:, 1])]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_goodness_of_fit_keeps_the_true_family_and_rejects_its_rotation(form):
+    data = FORMS[form](dc.Clayton(3).survival().sample(300, rng=1))
+    test = partial(dc.goodness_of_fit, data=data, n_resamples=19, rng=0)
+    assert test(dc.fit(dc.Clayton, data, rotation=180)).pvalue > 0.05
+    assert test(dc.Clayton).pvalue == 0.05
+
+
+def test_goodness_of_fit_takes_singular_models():
+    data = dc.CuadrasAuge(0.6).sample(300, rng=0)
+    test = partial(dc.goodness_of_fit, n_resamples=19, rng=0)
+    assert test(dc.fit(dc.CuadrasAuge, data, "tau"), data).pvalue > 0.05
+    assert test(dc.fit(dc.CuadrasAuge, DATA, "tau"), DATA).pvalue == 0.05
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        dc.independence_test,
+        dc.change_point_test,
+        lambda data, **keywords: dc.two_sample_test(data[:12], data[12:], **keywords),
+        partial(dc.goodness_of_fit, dc.Independence()),
+    ],
+)
+@pytest.mark.parametrize("values", [3, 12])
+def test_the_level_holds_under_ties(test, values):
+    rng = np.random.default_rng(0)
+    pvalues = [
+        test(rng.integers(values, size=(30, 2)), n_resamples=4, rng=rng).pvalue for _ in range(150)
+    ]
+    assert 0.1 < np.mean(np.array(pvalues) <= 0.2) < 0.29
+
+
+def test_the_bootstrap_error_of_tau_is_the_large_sample_one():
+    size = 400
+    found = dc.bootstrap_interval(
+        "tau", dc.Independence().sample(size, rng=0), n_resamples=299, rng=0
+    )
+    assert found.stderr == approx(2 / 3 / np.sqrt(size), rel=0.15)
+    assert found.upper - found.lower == approx(3.92 * found.stderr, rel=0.15)
+
+
+def test_the_bootstrap_takes_any_measure_and_says_when_it_fails():
+    def xi(table):
+        return dc.Checkerboard(table.discretize(4)).chatterjee_xi()
+
+    found = dc.bootstrap_interval(xi, DATA, n_resamples=39, rng=0)
+    assert found.lower < found.estimate == xi(dc.empirical_subcopula(DATA)) < found.upper
+    with pytest.warns(dc.ConvergenceWarning, match="misses the estimate"):
+        dc.bootstrap_interval(lambda table: len(table.cells.masses), DATA, n_resamples=39, rng=0)
+    with pytest.warns(dc.ConvergenceWarning, match="undefined on"):
+        dc.bootstrap_interval("tau", [[0, 0], [0, 0], [1, 1]], n_resamples=39, rng=0)
+    with pytest.warns(dc.ConvergenceWarning, match="too few"):
+        dc.bootstrap_interval("rho", DATA, n_resamples=9, rng=0)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_seed_decides_the_result_and_the_workers_do_not(name, capsys):
+    alone = resamples(name, rng=1)
+    assert len(alone) == 70 and (alone != resamples(name, rng=2)).any()
+    assert capsys.readouterr().err == ""
+    assert (alone == resamples(name, rng=1, workers=2, progress=True)).all()
+    assert capsys.readouterr().err.endswith("100%\n")
+
+
+def test_a_dask_cluster_gives_the_result_of_one_worker():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for name in CALLS:
+            assert (resamples(name, rng=1, workers=client.map) == resamples(name, rng=1)).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: dc.independence_test(DATA, n_resamples=0), dc.DiscopError, "n_resamples"),
+        (lambda: dc.independence_test(DATA, n_resamples=10**12), dc.TooLargeError, "n_resamples"),
+        (
+            lambda: dc.independence_test(np.arange(3e5).reshape(-1, 3)),
+            dc.TooLargeError,
+            "operations",
+        ),
+        (lambda: dc.independence_test(dc.Frank(1).discretize(2)), dc.DiscopError, "counts"),
+        (lambda: dc.change_point_test(dc.empirical_subcopula(DATA)), dc.DiscopError, "order"),
+        (lambda: dc.two_sample_test(DATA, DATA[:, [0, 1, 1]]), dc.DiscopError, "second has 3"),
+        (lambda: dc.goodness_of_fit(dc.Frank(1, 3), DATA), dc.DiscopError, "2 variables"),
+        (lambda: dc.bootstrap_interval("tau", DATA, level=95), dc.DiscopError, "level"),
+        (lambda: dc.bootstrap_interval("xi", DATA), dc.DiscopError, "measure must be"),
+    ],
+)
+def test_bad_requests_are_named(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
