@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +65,9 @@ def _maximise(program: Program, volumes: Array, live: Array, clock: Clock) -> tu
         row, column, value = program.entries(rows, columns)
         entries = signs[row] * value * share[column], (row, orbit[column])
         matrix = csr_array(entries, shape=(len(rows), len(weights)))
+        if matrix.nnz * 20 > len(rows) * len(weights):
+            check_cells(matrix.shape, "the maximum of entropy")
+            matrix = matrix.toarray()
         targets = np.where(signs > 0, program.lower[rows], -program.upper[rows])
         y, x = _newton(matrix, targets, weights, y, free, clock)
         values = program.apply(columns, x[orbit] * share)
@@ -82,12 +86,12 @@ def _maximise(program: Program, volumes: Array, live: Array, clock: Clock) -> tu
 
 
 def _newton(
-    matrix: Array, targets: Array, weights: Array, y: Array, free: int, clock: Clock
+    matrix: Any, targets: Array, weights: Array, y: Array, free: int, clock: Clock
 ) -> tuple[Array, Array]:
     """Minimise sum(weights exp(A'y)) - targets.y, where all but the first `free` y are >= 0."""
     from scipy.linalg import cho_factor, cho_solve
 
-    signed, transposed = np.arange(len(y)) >= free, matrix.T.tocsr()  # type: ignore[attr-defined]
+    signed, transposed = np.arange(len(y)) >= free, matrix.T
     x = weights * np.exp(transposed @ y)
     for _ in range(_STEPS):
         clock.left()
@@ -96,7 +100,8 @@ def _newton(
         residual = np.abs(gradient[moving]).max()
         if residual <= _RESIDUAL:
             break
-        hessian = ((matrix * x) @ transposed).toarray()
+        hessian = (matrix * x) @ transposed
+        hessian = hessian if isinstance(hessian, np.ndarray) else hessian.toarray()
         step = np.zeros(len(y))
         # An inequality that the step would push through 0 is let go, and the step made again.
         for _ in range(20):

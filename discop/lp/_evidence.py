@@ -20,7 +20,7 @@ from discop.lp._solver import Session, Solution
 _DENOMINATORS = (1, 2, 6, 12, 60, 1000, 10**6, 10**9, 2**60)
 _ROUNDS = 12
 #: Rows that floats find satisfied by this much are satisfied; bounds are cut off at `_FAR`.
-_CLEAR, _FAR = 1e-9, 10**7
+_CLEAR, _FAR = 1e-9, 10**5
 
 
 def settle(

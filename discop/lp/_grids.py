@@ -56,6 +56,8 @@ class Plan:
         for own, more in zip(self.needs.knots, knots, strict=False):
             own += more
         needs = self.needs
+        if needs.corners and needs.dim == 2 and question.n is None:
+            needs.creases = max(needs.creases, needs.curve_creases)
         #: The axes along which a finer grid tells more.
         self._fine = needs.integrals | needs.curves | needs.surfaces
         #: Whether one model is both outer and inner, so that it settles every question.
@@ -140,10 +142,10 @@ class Plan:
             variables = 3000 if needs.crowded else 600_000 if thorough else 100_000
             return max(variables // 2 ** len(needs.corners), 1200 if needs.curves else 0)
         side = 700 if thorough else 360
-        if needs.exchangeable or needs.mirrored:
+        if needs.exchangeable or needs.mirrored or needs.curves:
             side = 200
         if needs.crowded:
-            side = 100 if thorough or needs.curves else 60
+            side = 100 if needs.curves else 60
         return side * side
 
     def levels(self, max_cells: int) -> Iterator[tuple[Model, Model | None]]:

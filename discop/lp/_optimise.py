@@ -24,7 +24,8 @@ from discop.lp._solver import Effort, Session, Solution
 from discop.lp._statement import ROUNDING
 from discop.lp._tables import Extends
 
-#: Up to this many variables, a bound that is attained is also computed exactly.
+#: Up to this many variables, a bound that is attained is also computed exactly; without
+#: integrals that is much cheaper.
 _EXACT_SIZE = 12_000
 #: What the quadrature of a measure of a named copula may be off by.
 _QUADRATURE = Fraction(1, 10**9)
@@ -179,7 +180,8 @@ class _Search:
         solution = session.minimise(objective.cost, within=within)
         if outer:
             self.raise_bound(objective.value(solution.bound - solution.error - objective.error))
-        if outer and inner and model.size <= _EXACT_SIZE:
+        plain = not (program.integrals or objective.matrix.integrals)
+        if outer and inner and model.size <= _EXACT_SIZE * (40 if plain else 1):
             self.raise_bound(exact_bound(session, solution, objective))
         if inner and (outer or self._improves(objective, solution)):
             point = settle(session, solution, objective.cost, prove=False)

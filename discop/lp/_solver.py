@@ -77,6 +77,7 @@ class Session:
                 self._ties.append((rows, tied, part.images))
             one_sided = np.isinf(program.upper[rows] - program.lower[rows]).all()
             self._waiting[rows] = part.images is not None or (one_sided and len(rows) > _ALL_ROWS)
+        self._waiting[list(program.dense)] = False
         self._add_rows(np.flatnonzero(~self._waiting))
         if model.size <= _ALL_COLUMNS * (1 if effort.solver is None else 5):
             self._add_columns(np.arange(model.size))
@@ -152,7 +153,8 @@ class Session:
         if not run(highs, clock):
             highs.clearSolver()
             highs.setOptionValue("simplex_strategy", _DUAL + _PRIMAL - self._strategy)
-            if not run(highs, clock):
+            # An answer of doubtful accuracy will do, since it is checked anyway.
+            if not (run(highs, clock) or highs.getBasis().valid):
                 raise Stopped("the floating-point solver failed")
         self._strategy = _PRIMAL
         return highs.getSolution()

@@ -41,6 +41,7 @@ class Needs:
     curves: set[int] = field(default_factory=set)
     surfaces: set[int] = field(default_factory=set)
     creases: int = 0
+    curve_creases: int = 0
     shared: bool = False
     mirrored: bool = False
     exchangeable: bool = False

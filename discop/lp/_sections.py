@@ -1,8 +1,7 @@
-"""Statements that prescribe a function: a section, or a copula to stay above or below."""
+"""Statements that prescribe the copula along a line."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
@@ -21,12 +20,11 @@ from discop.constructions import (
     opposite_diagonal_copula,
     vertical_copula,
 )
-from discop.copula._base import Copula, as_copula
-from discop.copula._restriction import grid_values
+from discop.copula._base import Copula
 from discop.copula._sections import Section
 from discop.errors import DiscopError
 from discop.lp._expect import function_name
-from discop.lp._model import Fill, Model, Rows, objects
+from discop.lp._model import Blocks, Model, Rows, join, objects
 from discop.lp._statement import (
     ROUNDING,
     Needs,
@@ -42,6 +40,8 @@ from discop.lp._tables import value_rows
 
 #: A function is searched on this grid for a place where it can be no section.
 _SCAN = 2560
+#: The values from which the means of a function between knots are computed.
+_SAMPLES = 2**16
 _CONSTRUCTIONS = {
     "opposite_diagonal": opposite_diagonal_copula,
     "horizontal": horizontal_copula,
@@ -54,6 +54,7 @@ class HasSection(Statement):
 
     def __init__(self, kind: str, level: Fraction | None, given: Any, name: str) -> None:
         self._kind, self._level = kind, level
+        self._creases = {"diagonal": 1, "opposite_diagonal": 2}.get(kind, 0)
         self._dim = None if kind == "diagonal" else 2
         self._function = UserFunction(given, name) if callable(given) else None
         self._on_grid, self._finite = callable(given), not callable(given)
@@ -111,20 +112,50 @@ class HasSection(Statement):
             t = np.concatenate([uniform_grid(1, exact=True), self._faults(needs.dim)])
             needs.curves.update(self._moving_axes(needs.dim))
             needs.shared |= self._level is None
-            needs.mirrored |= self._kind == "opposite_diagonal"
+            needs.mirrored |= self._creases == 2
+            needs.curve_creases = max(needs.curve_creases, self._creases)
         else:
             t = uniform_grid(len(self._values) - 1, exact=True)
         for knots, column in zip(needs.knots, self._line(t, needs.dim).T, strict=True):
             knots += column.tolist()
 
     def _rows(self, model: Model) -> Rows:
-        if self._function:
-            t = objects(model.knots[self._moving_axes(model.dim)[0]])
-            values, slack = to_fractions(self._call(t.astype(float))), ROUNDING
-        else:
+        if not self._function:
             t = uniform_grid(len(self._values) - 1, exact=True)
-            values, slack = self._values, self._slack
-        return value_rows(model, self._line(t, model.dim), values, slack)
+            return value_rows(model, self._line(t, model.dim), self._values, self._slack)
+        t = objects(model.knots[self._moving_axes(model.dim)[0]])
+        points, values = self._line(t, model.dim), to_fractions(self._call(t.astype(float)))
+        if model.n:
+            return value_rows(model, points, values, ROUNDING)
+        places = [model.locate(k, x.tolist())[0] * model.split(k) for k, x in enumerate(points.T)]
+        path = np.stack(places, axis=1)
+        # Each row is the step from one point to the next, which involves few cells.
+        origins, ends = np.vstack([0 * path[:1], path[:-1]]), path
+        lower = upper = np.diff(values, prepend=0)
+        if len(model.corners) == model.dim == 2 and model.triangles >= self._creases:
+            # Half of a step in a corner model is the mean of the section over that step.
+            means, errors = self._means(t.astype(float))
+            origins, ends = (
+                np.vstack([origins, path[:-1]]),
+                np.vstack([path, (path[:-1] + path[1:]) // 2]),
+            )
+            lower = np.append(
+                lower, objects(map(Fraction, (means - errors).tolist())) - values[:-1]
+            )
+            upper = np.append(
+                upper, objects(map(Fraction, (means + errors).tolist())) - values[:-1]
+            )
+        return Rows(lower, upper, _steps(model, origins, ends), slack=2 * ROUNDING)
+
+    def _means(self, t: Array) -> tuple[Array, Array]:
+        """Return the mean of the function between neighbours in t, and a bound on its error.
+
+        The slopes of a section lie in a range of length 2 at most, so the trapezoidal rule is off
+        by a quarter of its step at most.
+        """
+        count = max(8, _SAMPLES // len(t))
+        values = self._call(np.linspace(t[:-1], t[1:], count + 1).ravel()).reshape(count + 1, -1)
+        return np.trapezoid(values, axis=0) / count, np.diff(t) / (4 * count) + 1e-12
 
     def _violation(self, copula: Copula, grid: int | None) -> Scalar:
         if self._function:
@@ -160,6 +191,17 @@ class HasSection(Statement):
         if self._function and isinstance(self._function.function, Section):
             found.append(self._function.function.copula)
         return [x for x in found if x is not None and x.dim == dim]
+
+
+def _steps(model: Model, origins: Array, ends: Array) -> Blocks:
+    """Return rows for the change of C between two places, moving along one axis at a time."""
+    parts = []
+    for axis in range(model.dim):
+        a, b = origins[:, axis], ends[:, axis]
+        stop = {k: (ends if k < axis else origins)[:, k] for k in range(model.dim)}
+        blocks = model.blocks({axis: np.minimum(a, b)}, {**stop, axis: np.maximum(a, b)})
+        parts.append(blocks._replace(weight=np.sign(b - a).astype(object)))
+    return join(parts)
 
 
 def has_diagonal(delta: Callable[..., Any] | ArrayLike) -> Statement:
@@ -204,65 +246,3 @@ def has_vertical(a: Scalar, h: Callable[..., Any] | ArrayLike) -> Statement:
     True
     """
     return HasSection("vertical", read_level(a, "a"), h, "h")
-
-
-class Beyond(Statement):
-    """The copula is above (side +1) or below (-1) a given one, everywhere."""
-
-    _on_grid, _finite = True, False
-
-    def __init__(self, copula: Copula, side: int) -> None:
-        self._copula, self._side, self._dim = copula, side, copula.dim
-
-    def __repr__(self) -> str:
-        return f"{'above' if self._side > 0 else 'below'}({self._copula!r})"
-
-    def _ask(self, needs: Needs) -> None:
-        needs.surfaces.update(range(needs.dim))
-        needs.crowded = True
-
-    def _rows(self, model: Model) -> Rows:
-        values = grid_values(self._copula, model.floats)[(slice(1, None),) * model.dim]
-        # Binary fractions are quick to make, and the slack covers the difference.
-        known = objects(map(Fraction, values.ravel().tolist()))
-        free = np.full(len(known), self._side * math.inf, dtype=object)
-        corners = np.indices(model.cells).reshape(model.dim, -1) + 1
-        stop = {axis: x * model.split(axis) for axis, x in enumerate(corners)}
-        lower, upper = (known, free)[:: self._side]
-        return Rows(lower, upper, model.blocks({}, stop), slack=ROUNDING)
-
-    def _violation(self, copula: Copula, grid: int | None) -> Scalar:
-        n = grid or check_resolution(copula.dim, surface=True)
-        check_cells((n + 1,) * copula.dim, "this grid")
-        knots = [uniform_grid(n)] * copula.dim
-        return float(
-            (self._side * (grid_values(self._copula, knots) - grid_values(copula, knots))).max()
-        )
-
-    def _allows(self, fill: Fill) -> bool:
-        return not fill or (min(fill) > 0 if self._side > 0 else fill == (1, -1))
-
-    def _extreme(self, side: int, dim: int) -> Copula | None:
-        return self._copula if side == -self._side else None
-
-
-def above(copula: Copula) -> Statement:
-    """Return the statement that C is at least this copula, at every point.
-
-    Examples
-    --------
-    >>> dc.lp.above(dc.Independence()).holds(dc.Comonotone())
-    True
-    """
-    return Beyond(as_copula(copula, "copula"), 1)
-
-
-def below(copula: Copula) -> Statement:
-    """Return the statement that C is at most this copula, at every point.
-
-    Examples
-    --------
-    >>> dc.lp.below(dc.Independence()).holds(dc.Comonotone())
-    False
-    """
-    return Beyond(as_copula(copula, "copula"), -1)

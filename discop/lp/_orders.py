@@ -1,0 +1,103 @@
+"""Statements that keep the copula above or below a given one."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from discop._numeric.exact import uniform_grid
+from discop._numeric.limits import check_cells
+from discop._numeric.types import Scalar
+from discop.copula._base import Copula, as_copula
+from discop.copula._restriction import grid_values
+from discop.lp._model import Fill, Integral, Model, Rows, objects
+from discop.lp._statement import (
+    ROUNDING,
+    Needs,
+    Statement,
+    check_resolution,
+)
+from discop.lp._terms import Concordance
+
+#: What the quadrature of a measure of the given copula may be off by.
+_QUADRATURE = Fraction(1, 10**7)
+
+
+class Beyond(Statement):
+    """The copula is above (side +1) or below (-1) a given one, everywhere."""
+
+    _on_grid, _finite = True, False
+
+    def __init__(self, copula: Copula, side: int) -> None:
+        self._copula, self._side, self._dim = copula, side, copula.dim
+        self._limits: dict[str, Fraction] = {}
+
+    def __repr__(self) -> str:
+        return f"{'above' if self._side > 0 else 'below'}({self._copula!r})"
+
+    def _ask(self, needs: Needs) -> None:
+        needs.surfaces.update(range(needs.dim))
+        needs.crowded = True
+
+    def _rows(self, model: Model) -> Rows:
+        values = grid_values(self._copula, model.floats)[(slice(1, None),) * model.dim]
+        # Binary fractions are quick to make, and the slack covers the difference.
+        known = objects(map(Fraction, values.ravel().tolist()))
+        integrals: tuple[Integral, ...] = ()
+        if len(model.corners) == model.dim == 2:
+            # Knots alone say little about integrals, but these grow with the copula.
+            measures = [Concordance(x) for x in ("rho", "footrule", "gini")[: model.creases + 1]]
+            integrals = tuple(
+                Integral(len(known) + k, Fraction(1), x, self._side, 0)
+                for k, x in enumerate(measures)
+            )
+            known = np.append(known, [self._limit(x) for x in measures])
+        free = np.full(len(known), self._side * math.inf, dtype=object)
+        corners = np.indices(model.cells).reshape(model.dim, -1) + 1
+        stop = {axis: x * model.split(axis) for axis, x in enumerate(corners)}
+        lower, upper = (known, free)[:: self._side]
+        return Rows(lower, upper, model.blocks({}, stop), integrals, slack=ROUNDING)
+
+    def _limit(self, measure: Concordance) -> Fraction:
+        if measure.name not in self._limits:
+            value = Fraction(measure.evaluate(self._copula)[0])
+            self._limits[measure.name] = value - self._side * _QUADRATURE
+        return self._limits[measure.name]
+
+    def _violation(self, copula: Copula, grid: int | None) -> Scalar:
+        n = grid or check_resolution(copula.dim, surface=True)
+        check_cells((n + 1,) * copula.dim, "this grid")
+        knots = [uniform_grid(n)] * copula.dim
+        return float(
+            (self._side * (grid_values(self._copula, knots) - grid_values(copula, knots))).max()
+        )
+
+    def _allows(self, fill: Fill) -> bool:
+        return not fill or (min(fill) > 0 if self._side > 0 else fill == (1, -1))
+
+    def _extreme(self, side: int, dim: int) -> Copula | None:
+        return self._copula if side == -self._side else None
+
+
+def above(copula: Copula) -> Statement:
+    """Return the statement that C is at least this copula, at every point.
+
+    Examples
+    --------
+    >>> dc.lp.above(dc.Independence()).holds(dc.Comonotone())
+    True
+    """
+    return Beyond(as_copula(copula, "copula"), 1)
+
+
+def below(copula: Copula) -> Statement:
+    """Return the statement that C is at most this copula, at every point.
+
+    Examples
+    --------
+    >>> dc.lp.below(dc.Independence()).holds(dc.Comonotone())
+    False
+    """
+    return Beyond(as_copula(copula, "copula"), -1)
