@@ -46,7 +46,7 @@ def _rule() -> tuple[Array, Array]:
     nodes cannot overlook a step; they sit just inside, so that a jump on a break costs nothing.
     """
     legendre = np.polynomial.legendre
-    inner = legendre.Legendre.basis(_NODES - 1).deriv().roots()
+    inner = legendre.Legendre.basis(_NODES - 1).deriv().roots().real
     nodes = np.concatenate([[-1 + 1e-12], inner, [1 - 1e-12]])
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
     return (nodes + 1) / 2, coefficients[[0, -2, -1]]
