@@ -58,7 +58,7 @@ class AliMikhailHaq(ArchimedeanFamily):
         return log_geometric_variates(np.full(size, math.log(-math.log(self._theta))), generator)
 
     def _denominator(self, u: Array, v: Array) -> Array:
-        return 1 - self._theta + self._theta * (u + v * (1 - u))
+        return np.asarray(1 - self._theta + self._theta * (u + v * (1 - u)))
 
     def _pair_cdf(self, u: Array, v: Array) -> Array:
         return np.asarray(u / self._denominator(u, v) * v)
@@ -84,8 +84,8 @@ class AliMikhailHaq(ArchimedeanFamily):
         square = (1 - q) * (1 - theta) ** 2 + q * (1 - theta + 2 * theta * given) ** 2
         leading = theta * (1 - q + q * self._denominator(given, given))
         root = np.sqrt(square)
-        return np.where(
-            linear > 0, 2 * q * start**2 / (linear + root), (root - linear) / leading / 2
+        return np.asarray(
+            np.where(linear > 0, 2 * q * start**2 / (linear + root), (root - linear) / leading / 2)
         )
 
     def _kendall_tau(self) -> Scalar:

@@ -18,7 +18,7 @@ ALMOST_ONE = 1 - 2.0**-53
 
 def quiet(method: Method) -> Method:
     """Let a formula pass through infinities without a warning."""
-    return cast(Method, np.errstate(all="ignore")(method))
+    return np.errstate(all="ignore")(method)
 
 
 def inside(u: Array) -> Array:

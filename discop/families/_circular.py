@@ -37,7 +37,7 @@ class CircularUniform(Family):
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
         reach = np.minimum(given, 1 - given)
-        return np.where(q <= 0.5, 0.5 - reach, 0.5 + reach)
+        return np.asarray(np.where(q <= 0.5, 0.5 - reach, 0.5 + reach))
 
     def _reflect(self, axes: tuple[int, ...]) -> Copula:
         return self

@@ -41,7 +41,7 @@ class FGM(ThetaFamily):
 
     def _edge_density(self, u: Array) -> Array:
         """Return c(u, 0). Here and below no term is negative, so nothing cancels."""
-        return (1 + self._theta) * (1 - u) + (1 - self._theta) * u
+        return np.asarray((1 + self._theta) * (1 - u) + (1 - self._theta) * u)
 
     @cdf_formula
     def _cdf(self, points: Array) -> Array:

@@ -74,7 +74,7 @@ class Frank(ArchimedeanFamily):
         if order == 0:
             return np.asarray(np.log(-log_rest / theta))
         ratio = log_polylog_ratio(order - 1, log_z, log_rest, 1 if theta > 0 else -1)
-        return log_z + ratio - math.log(abs(theta))
+        return np.asarray(log_z + ratio - math.log(abs(theta)))
 
     def _log_frailty(self, size: int, generator: np.random.Generator) -> Array | None:
         if self._theta < 0:

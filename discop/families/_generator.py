@@ -175,7 +175,7 @@ class Generator(Immutable):
         """Return the a for which phi(1 - s) is like s^a as s falls to 0, and an error estimate."""
         s = 2.0 ** -np.arange(1, max(-math.log2(1 - self._slopes(1).sound[1]), 7))
         terms = -np.diff(np.log2(self(1 - s)))
-        estimates = []
+        estimates: list[tuple[float, float]] = []
         for k in 1, 2, 3:
             estimates += zip(np.fmin(abs(np.diff(terms)), np.inf), terms[1:], strict=True)
             terms = terms[1:] + np.diff(terms) / (2**k - 1)

@@ -36,7 +36,7 @@ class Slopes:
         """Return the last sound logit of these, and the power of each derivative there."""
         rows, error = self._compute(expit(z))
         sound = (error < min(3e4 * derivative_error(self._order), 0.03)) & np.isfinite(rows[0])
-        last = max(np.argmin(np.append(sound, False)) - 1, 1)
+        last = max(int(np.argmin(np.append(sound, False))) - 1, 1)
         power = (rows[:, last] - rows[:, last - 1]) / (z[last] - z[last - 1])
         return z[last], np.nan_to_num(power, posinf=0, neginf=0)[:, None]
 

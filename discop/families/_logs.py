@@ -39,7 +39,7 @@ def log1p_scaled(factor: Array, z: Array) -> Array:
 
 def log1mexp(t: ArrayLike) -> Array:
     """Return log(1 - e^-t) for t >= 0."""
-    return np.where(t < LOG2, np.log(-np.expm1(-t)), np.log1p(-np.exp(-t)))
+    return np.asarray(np.where(t < LOG2, np.log(-np.expm1(-t)), np.log1p(-np.exp(-t))))
 
 
 def log1mexp_exp(log_t: Array) -> Array:
@@ -75,13 +75,13 @@ def log_triangle_row(
 
 def log_polynomial(log_coefficients: Array, log_x: Array, sign: int = 1) -> Array:
     """Return the log of the sum of c[j] (sign x)^j, which must not be negative."""
-    powers = np.flatnonzero(log_coefficients > -np.inf)
+    powers = np.flatnonzero(log_coefficients > -np.inf).tolist()
 
     def term(j: int) -> Array:
         return np.asarray(log_coefficients[j] + (j * log_x if j else np.zeros_like(log_x)))
 
     largest = reduce(np.maximum, map(term, powers))
-    total = sum(sign**j * np.exp(term(j) - largest) for j in powers)
+    total = reduce(np.add, (sign**j * np.exp(term(j) - largest) for j in powers))
     return np.where(np.isinf(largest), largest, largest + np.log(np.maximum(total, 0)))
 
 

@@ -95,7 +95,7 @@ class ExtremeValue(ExtremeValueFamily):
         return np.asarray(t * self._slope(t) - self._pickands(t))
 
     def _falling_share(self, t: Array) -> Array:
-        return (t - 1) / self._pickands(t)
+        return np.asarray((t - 1) / self._pickands(t))
 
     @cached_property
     def _tables(self) -> tuple[tuple[Array, Array], ...]:

@@ -40,7 +40,9 @@ class Plackett(ThetaFamily):
     def _cdf(self, points: Array) -> Array:
         theta, (u, v) = self._theta, points.T
         s, root = theta * (u + v) - excess(u, v), self._tilt_and_root(u, v)[1]
-        return np.where(s > 0, 2 * theta * u / (s + root) * v, (root - s) / (2 * (1 - theta)))
+        return np.asarray(
+            np.where(s > 0, 2 * theta * u / (s + root) * v, (root - s) / (2 * (1 - theta)))
+        )
 
     @density_formula
     def _pdf(self, points: Array) -> Array:
@@ -53,7 +55,7 @@ class Plackett(ThetaFamily):
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         tilt, root = self._tilt_and_root(given, x)
         smaller = 2 * self._theta * x * (1 - x) / (root * (root + abs(tilt)))
-        return np.where(tilt > 0, smaller, 1 - smaller)
+        return np.asarray(np.where(tilt > 0, smaller, 1 - smaller))
 
     @conditional_formula
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
@@ -62,7 +64,7 @@ class Plackett(ThetaFamily):
         spread = math.sqrt(theta) * np.sqrt(theta + 4 * a * u * (1 - u) * (theta - 1) ** 2)
         total = 2 * a * (u * theta**2 + (1 - u)) + theta * (1 - 2 * a) + abs(1 - 2 * q) * spread
         lower = 2 * a * (1 - u + theta * u) ** 2 / total
-        return np.where(q < 0.5, lower, total / (2 * theta + 2 * a * (theta - 1) ** 2))
+        return np.asarray(np.where(q < 0.5, lower, total / (2 * theta + 2 * a * (theta - 1) ** 2)))
 
     def _reflect(self, axes: tuple[int, ...]) -> Copula:
         return self if len(axes) == 2 else super()._reflect(axes)
@@ -71,4 +73,4 @@ class Plackett(ThetaFamily):
         x = math.log(self._theta)
         if abs(x) < 0.05:
             return x / 3 - x**3 / 90 + x**5 / 2520 - x**7 / 75600
-        return (math.sinh(x) - x) / (2 * math.sinh(x / 2) ** 2)
+        return 1 / math.tanh(x / 2) - x / (2 * math.sinh(x / 2) ** 2)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import lru_cache
 
+import numpy as np
+
 from discop._numeric.immutable import freeze
 from discop._numeric.types import Array
 from discop.families._logs import first_root, log_polynomial, log_triangle_row
@@ -19,7 +21,7 @@ def log_polylog_ratio(order: int, log_z: Array, log_rest: Array, sign: int) -> A
 
     The ratio is an Eulerian polynomial divided by (1 - z)^(order + 1).
     """
-    return log_polynomial(_log_eulerian(order), log_z, sign) - (order + 1) * log_rest
+    return np.asarray(log_polynomial(_log_eulerian(order), log_z, sign) - (order + 1) * log_rest)
 
 
 def polylog_zero(order: int) -> float:

@@ -24,9 +24,8 @@ def refuse_where(
 ) -> None:
     """Name the first point at which a function breaks a rule."""
     for i in np.flatnonzero(bad)[:1]:
-        raise NotACopulaError(
-            f"{name} must {rule}, but at t = {show(t[i])} it is {show(values[i] + 0.0)}. {advice}".strip()
-        )
+        fault = f"{name} must {rule}, but at t = {show(t[i])} it is {show(values[i] + 0.0)}."
+        raise NotACopulaError(f"{fault} {advice}".strip())
 
 
 def first_negative_difference(x: Array, y: Array, noise: Array, order: int) -> Array | None:
@@ -77,5 +76,6 @@ def check_derivative(t: Array, values: Array, slopes: Array, noise: Array, owner
     middle, spread = (chords[1:] + chords[:-1]) / 2, abs(np.diff(chords)) / 2
     known = np.isfinite(middle)
     allowed = spread + slack[1:] + slack[:-1] + 1e-9 * abs(middle)
-    found = (x[known] for x in (t[1:-1], slopes[1:-1], middle, allowed))
-    check_agreement(*found, "derivative", owner)
+    check_agreement(
+        t[1:-1][known], slopes[1:-1][known], middle[known], allowed[known], "derivative", owner
+    )

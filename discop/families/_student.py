@@ -14,22 +14,23 @@ from discop._numeric.types import Array, ArrayLike, Scalar
 from discop.errors import NotACopulaError
 from discop.families._border import quiet
 from discop.families._elliptical import Elliptical
-from discop.families._family import ENORMOUS, Bounds, solve_measure
+from discop.families._family import Bounds, solve_measure
 from discop.families._gaussian import Gaussian
 from discop.families._laws import Student, asinh_times, cosine, sinh_over
 from discop.families._logs import LOG2, log_cosh, log_gamma_variates
-from discop.families._quadrature import tanh_sinh
 
 #: With more degrees of freedom, no value differs from the Gaussian one by 1e-11 of itself.
 _GAUSSIAN_DF = 1e17
+#: With fewer, rounding a quantile moves it by more than the width of the density's ridges.
+_LEAST_DF = 1e-8
 
 
 class StudentT(Elliptical):
     """The copula of a Student t vector with the correlation `corr`, a number or a matrix.
 
-    `df` is any positive number, and inf gives the Gaussian copula. Tau is (2/pi) asin(corr). All
-    four corners have tail dependence, so corr = 0 is not independence. `params` lists the entries
-    above the diagonal, then df.
+    `df` is any real number from 1e-8 on, and inf gives the Gaussian copula. Tau is
+    (2/pi) asin(corr). All four corners have tail dependence, so corr = 0 is not independence.
+    `params` lists the entries above the diagonal, then df.
 
     Examples
     --------
@@ -44,8 +45,8 @@ class StudentT(Elliptical):
     def __init__(self, corr: ArrayLike, df: float) -> None:
         super().__init__(corr)
         self._df = as_number(df, "df", infinite=True)
-        if self._df < 1 / ENORMOUS:
-            least = "0" if self._df <= 0 else show(1 / ENORMOUS)
+        if self._df < _LEAST_DF:
+            least = "0" if self._df <= 0 else show(_LEAST_DF)
             raise NotACopulaError(f"StudentT needs df above {least}, not {show(df)}.")
         self._law = Student(self._df)
         self._params += (self._df,)
@@ -144,17 +145,6 @@ class StudentT(Elliptical):
         normals = self._factor @ generator.standard_normal((self.dim, size))
         log_chi_square = log_gamma_variates(self._df / 2, size, generator) + LOG2
         return self._law.cdf(asinh_times(normals, -log_chi_square / 2)).T
-
-    @quiet
-    def _spearman_rho(self) -> Scalar:
-        # Rho is (6/pi) E asin(corr W / sqrt((W + W1)(W + W2))) for independent copies of the
-        # mixing variable. Their reciprocals, scaled to sum to 1, come from two beta variables.
-        shape, (levels, weights) = self._df / 2, tanh_sinh(5 if self._df > 0.5 else 7)
-        first = special.betaincinv(shape, shape, levels)[:, None]
-        second = special.betaincinv(shape, 2 * shape, levels)
-        odds = np.nan_to_num(first[::-1] * (1 - second) / second)
-        angles = np.arcsin(self._r * np.sqrt(first / (1 + odds)))
-        return float(6 / math.pi * weights @ angles @ weights)
 
     @quiet
     def _tail(self, corner: tuple[int, int]) -> Scalar:

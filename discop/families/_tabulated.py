@@ -28,7 +28,7 @@ def invert(
     bisection. A level outside the table gives its first or last knot.
     """
     knots, values = table
-    result = np.where(levels <= values[0], knots[0], knots[-1])
+    result: Array = np.where(levels <= values[0], knots[0], knots[-1])
     i = np.flatnonzero((levels > values[0]) & (levels <= values[-1]))
     levels, tol = levels[i], np.broadcast_to(tol, levels.shape)[i]
     cell = np.searchsorted(values, levels)

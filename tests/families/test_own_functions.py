@@ -1,0 +1,118 @@
+"""Copulas from a user's generator or Pickands function, against the named families."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import discop as dc
+
+U, V = np.random.default_rng(0).uniform(0.001, 0.999, (2, 60))
+
+
+def shock(t):
+    return 1 - np.minimum(0.3 * (1 - t), 0.7 * t)
+
+
+TWINS = {
+    "strict": (lambda: dc.Archimedean(lambda t: t**-2 - 1), dc.Clayton(2)),
+    "not strict": (lambda: dc.Archimedean(lambda t: 1 - t**0.5), dc.Clayton(-0.5)),
+    "linear": (lambda: dc.Archimedean(lambda t: 1 - t), dc.Countermonotone()),
+    "scalar": (lambda: dc.Archimedean(lambda t: math.log(t) ** 2), dc.Gumbel(2)),
+    "cancelling": (lambda: dc.Archimedean(lambda t: -np.log(1 - (1 - t) ** 3)), dc.Joe(3)),
+    "with shortcuts": (
+        lambda: dc.Archimedean(
+            lambda t: 1 / t - 1, inverse=lambda x: 1 / (1 + x), derivative=lambda t: -(t**-2)
+        ),
+        dc.Clayton(1),
+    ),
+    "smooth": (
+        lambda: dc.ExtremeValue(lambda t: 1 - (t**-2 + (1 - t) ** -2) ** -0.5),
+        dc.Galambos(2),
+    ),
+    "kinked": (lambda: dc.ExtremeValue(shock), dc.MarshallOlkin(0.3, 0.7)),
+    "archimax": (lambda: dc.Archimax(lambda t: -np.log(t), shock), dc.MarshallOlkin(0.3, 0.7)),
+}
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_the_function_of_a_named_family_gives_that_family(name):
+    own, named = TWINS[name][0](), TWINS[name][1]
+    assert own.has_density == named.has_density
+    assert own.cdf(U, V) == approx(named.cdf(U, V), abs=1e-12)
+    for method in "conditional_cdf", "conditional_ppf":
+        found, expected = (getattr(x, method)(U, V, given_axis=1) for x in (own, named))
+        assert found == approx(expected, abs=1e-8)
+    if named.has_density:
+        assert own.pdf(U, V) == approx(named.pdf(U, V), rel=1e-5, abs=1e-7)
+    assert own.kendall_tau() == approx(named.kendall_tau(), abs=1e-9)
+    assert vars(own.tail_dependence()) == approx(vars(named.tail_dependence()), abs=1e-6)
+
+
+def test_a_kink_of_the_generator_puts_mass_on_a_level_curve():
+    # The slope falls from -3 to -1 at t = 0.3, where phi is 0.7; the zero curve has 1.6 / 3.
+    copula = dc.Archimedean(lambda t: np.maximum(1 - t, 1.6 - 3 * t))
+    levels = copula.cdf(copula.sample(2000, rng=0))
+    assert not copula.has_density
+    assert np.isclose(levels, 0.3).mean() == approx(0.7 * (1 - 1 / 3), abs=0.04)
+    assert np.isclose(levels, 0).mean() == approx(1.6 / 3, abs=0.04)
+
+
+def test_a_generator_serves_three_variables():
+    own, named = dc.Archimedean(lambda t: t**-2 - 1, dim=3), dc.Clayton(2, dim=3)
+    points = own.sample(2000, rng=0)
+    assert (points <= 0.5).all(axis=1).mean() == approx(10**-0.5, abs=0.03)
+    assert own.pdf(points[:50]) == approx(named.pdf(points[:50]), rel=1e-5)
+    assert own.rosenblatt(points[:50]) == approx(named.rosenblatt(points[:50]), abs=1e-7)
+    assert not dc.Archimedean(lambda t: 1 - t**0.5, dim=3).has_density
+
+
+def test_a_density_from_a_fourth_difference_comes_with_a_warning():
+    with pytest.warns(dc.ConvergenceWarning, match="4 variables"):
+        dc.Archimedean(lambda t: 1 / t - 1, dim=4).pdf([0.5] * 4)
+
+
+@pytest.mark.parametrize(
+    ("generator", "dim", "message"),
+    [
+        (lambda t: 1 - t**2, 2, "must be convex, but at t = "),
+        (lambda t: np.log(1 - 1.05 * np.log(t)), 2, "must be convex, but at t = 0.9"),
+        (lambda t: 2 - t, 2, "0 at t = 1, but it is 1"),
+        (np.log, 2, "not be negative"),
+        (lambda t: np.maximum(0.5 - t, 0) ** 2, 2, "positive below t = 1, but at t = 0.5"),
+        (lambda t: np.where(t == 0, 5, 1 - t), 2, "continuous"),
+        (lambda t: t**-300 - 1, 2, "overflows"),
+        (lambda t: 1 - t, 3, "not 3-monotone"),
+        (lambda t: 1 - t**0.35, 4, "not 4-monotone"),
+        (lambda t: np.log(1 - 0.4 * np.log(t)), 3, "not 3-monotone where t is near 0.9"),
+        (lambda t: 1 / t - 1, 6, "at most 5"),
+        (2.0, 2, "must be a function"),
+    ],
+)
+def test_an_inadmissible_generator_is_refused_with_the_point_of_failure(generator, dim, message):
+    with pytest.raises(dc.DiscopError, match=message):
+        dc.Archimedean(generator, dim)
+
+
+@pytest.mark.parametrize(
+    ("pickands", "message"),
+    [
+        (lambda t: 1 - 1.1 * t * (1 - t), r"between max\(t, 1 - t\) and 1, but at t = "),
+        (lambda t: 1 + t * (1 - t), "between"),
+        (lambda t: np.sqrt(t - 0.5), "it is nan"),
+        (lambda t: 1 - 0.1 * np.sin(np.pi * t) ** 2, "must be convex"),
+    ],
+)
+def test_an_inadmissible_pickands_function_is_refused_likewise(pickands, message):
+    with pytest.raises(dc.NotACopulaError, match=message):
+        dc.ExtremeValue(pickands)
+
+
+def test_a_wrong_shortcut_is_refused():
+    with pytest.raises(dc.DiscopError, match="inverse does not belong"):
+        dc.Archimedean(lambda t: 1 / t - 1, inverse=lambda x: np.exp(-x))
+    with pytest.raises(dc.DiscopError, match="derivative does not belong"):
+        dc.Archimedean(lambda t: 1 / t - 1, derivative=lambda t: t**-2)
+    with pytest.raises(dc.DiscopError, match="derivative does not belong"):
+        dc.ExtremeValue(lambda t: 1 - t * (1 - t), derivative=lambda t: 2.01 * t - 1)
