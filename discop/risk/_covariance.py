@@ -1,0 +1,217 @@
+"""Covariance as a function of the copula, and the range that the margins leave for it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.display import Displayed, Table
+from discop._numeric.limits import check_size
+from discop._numeric.points import chunks
+from discop._numeric.quadrature import integrate
+from discop._numeric.types import Array
+from discop.copula import Comonotone, Countermonotone
+from discop.copula._base import Copula, as_copula
+from discop.copula._integrals import ACCURACY, cdf_at
+from discop.errors import ConvergenceWarning, DiscopError
+from discop.risk._margins import Discrete, Margin, as_margin, is_distribution
+from discop.risk._quadrature import integral_from_zero
+
+#: Further out than this, C - uv is lost in rounding.
+_FAR = 1e-13
+_MOST_BREAKS = 128
+
+
+@dataclass(frozen=True, repr=False)
+class CorrelationBounds(Displayed):
+    """The range of Pearson's correlation for two margins: W attains `lower`, and M `upper`."""
+
+    lower: float
+    upper: float
+
+    def _table(self) -> Table:
+        rows = [("lower", self.lower, "countermonotone"), ("upper", self.upper, "comonotone")]
+        return Table("Attainable correlation", rows)
+
+
+@dataclass(frozen=True)
+class _Centred:
+    """Both tails of a law, and its mean, which the bottom tail has negated."""
+
+    top: Margin
+    bottom: Margin
+    mean: float
+
+    def deviation(self, x: Array) -> Array:
+        return self.top.value(x) - self.mean
+
+    def negated(self) -> _Centred:
+        return _Centred(self.bottom, self.top, -self.mean)
+
+
+def _comoment(a: _Centred, b: _Centred) -> tuple[float, float]:
+    """Return the covariance of the comonotone pair, and its error."""
+    total = error = 0.0
+    for x, y in (a, b), (a.negated(), b.negated()):
+        jumps = np.union1d(x.top.jumps, y.top.jumps)
+        if isinstance(x.top, Discrete) and isinstance(y.top, Discrete):
+            edges = np.r_[0, jumps[jumps < 0.5], 0.5]
+            total += np.diff(edges) @ (x.deviation(edges[1:]) * y.deviation(edges[1:]))
+        else:
+            part = integral_from_zero(_product(x, y), 0.5, jumps)
+            total, error = total + part[0], error + part[1]
+    return float(total), error
+
+
+def _product(a: _Centred, b: _Centred, less: float = 0) -> Callable[[Array], Array]:
+    return lambda x: a.deviation(x) * b.deviation(x) - less
+
+
+def _read(value: Any, name: str) -> tuple[_Centred, float, float]:
+    """Return a centred margin, its variance, and the error of that."""
+    top = as_margin(value, name)
+    bottom = top.negated()
+    centred = _Centred(top, bottom, top.integral(0, 0.5)[0] - bottom.integral(0, 0.5)[0])
+    variance, error = _comoment(centred, centred) if math.isfinite(centred.mean) else (math.inf, 0)
+    if isinstance(top, Discrete) and is_distribution(value) and top.beyond[0]:
+        # The atoms of a heavy tail were cut off, so that only the law itself knows its variance.
+        with np.errstate(all="ignore"):
+            whole = float(value.var())
+        variance, error = whole, abs(whole - variance)
+    if not math.isfinite(variance):
+        raise DiscopError(
+            f"{name} has infinite variance, so it has no covariance or correlation. "
+            "Use a rank measure, such as spearman_rho."
+        )
+    return centred, variance, error
+
+
+def _warn_if_rough(relative_error: float, what: str) -> None:
+    if not relative_error <= ACCURACY:
+        message = f"{what} may be off by {relative_error:.1g} on the scale of correlation."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def correlation_bounds(x: Any, y: Any) -> CorrelationBounds:
+    """Return the least and the greatest Pearson correlation that two margins allow.
+
+    They are those of (F^-1(U), G^-1(1 - U)) and (F^-1(U), G^-1(U)), and all between are attained.
+
+    Parameters
+    ----------
+    x, y : SciPy distribution or sample
+        Continuous or discrete, with a finite variance that is not 0.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from discop.risk import correlation_bounds
+    >>> bounds = correlation_bounds(stats.lognorm(1), stats.lognorm(2))
+    >>> round(bounds.lower, 6), round(bounds.upper, 6)
+    (-0.0901, 0.665755)
+    """
+    (a, var_a, error_a), (b, var_b, error_b) = _read(x, "x"), _read(y, "y")
+    for name, margin, variance in ("x", a.top, var_a), ("y", b.top, var_b):
+        if variance == 0 or (isinstance(margin, Discrete) and not len(margin.jumps)):
+            raise DiscopError(f"{name} is constant, so it has no correlation.")
+    scale = math.sqrt(var_a) * math.sqrt(var_b)
+    (least, error_least), (most, error_most) = _comoment(a, b.negated()), _comoment(a, b)
+    error = max(error_least, error_most) / scale + error_a / var_a + error_b / var_b
+    _warn_if_rough(error, "the correlation bounds")
+    return CorrelationBounds(max(-least / scale, -1.0), min(most / scale, 1.0))
+
+
+def _along(
+    law: _Centred, function: Callable[[Array, Array], Array], kinks: Array, tol: float
+) -> tuple[Array, Array]:
+    """Integrate function(F(t), k) over the real line, for each row k of kinks given as levels."""
+    rows = np.arange(len(kinks))
+    if isinstance(law.top, Discrete):
+        levels, steps = 1 - law.top.jumps, -np.diff(law.top.atoms)
+        values = function(np.tile(levels, len(rows)), np.repeat(rows, len(levels)))
+        return values.reshape(len(rows), len(levels)) @ steps, np.zeros(len(rows))
+    high, centre, low = law.top.value(np.array([0.25, 0.5, 0.75]))
+    levels = np.r_[_FAR, 1e-6, 0.02, 0.5, 0.98, 1 - 1e-6, 1 - _FAR]
+    levels = np.hstack([np.tile(levels, (len(rows), 1)), np.clip(kinks, _FAR, 1 - _FAR)])
+
+    # The substitution t = sinh(z) makes a power tail fade exponentially.
+    def integrand(z: Array, k: Array) -> Array:
+        level = law.bottom.exceeds(-(centre + (high - low) * np.sinh(z)))
+        return np.asarray(function(level, k) * (high - low) * np.cosh(z))
+
+    breaks = np.arcsinh((-law.bottom.value(levels) - centre) / (high - low))
+    found = integrate(integrand, breaks, tol, max_pieces=100 + 20 * kinks.shape[1])
+    return found.value, found.error
+
+
+def _lost_in_the_tails(copula: Copula, a: _Centred, b: _Centred) -> float:
+    """Estimate the covariance that lies in the corners further out than `_FAR`."""
+    lost, side, far = 0.0, 1e3 * _FAR, np.array(_FAR)
+    for corner in itertools.product([0, 1], repeat=2):
+        x, y = (law if top else law.negated() for law, top in zip((a, b), corner, strict=True))
+        lower = np.array(corner) * (1 - side)
+        share = float(copula.volume(lower, np.minimum(lower + side, 1))) / side
+        if share > 1e-4:
+            edge = float(_product(x, y)(far))
+            lost += share * abs(integral_from_zero(_product(x, y, edge), _FAR)[0])
+    return lost
+
+
+def covariance(copula: Copula, x: Any, y: Any) -> float:
+    """Return the covariance of two margins joined by a copula, by Hoeffding's formula.
+
+    It is the integral of C(F(s), G(t)) - F(s) G(t) over the plane, which holds for atoms too.
+
+    Parameters
+    ----------
+    copula : Copula
+        Bivariate.
+    x, y : SciPy distribution or sample
+        Continuous or discrete, with finite variance.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from discop.risk import covariance
+    >>> round(covariance(dc.FGM(0.8), stats.expon(), stats.expon()), 6)
+    0.2
+    """
+    copula = as_copula(copula, "copula", 2)
+    (a, var_a, error_a), (b, var_b, error_b) = _read(x, "x"), _read(y, "y")
+    scale = math.sqrt(var_a) * math.sqrt(var_b)
+    if scale == 0:
+        return 0.0
+    cut_off = error_a / var_a + error_b / var_b
+    if isinstance(copula, Comonotone | Countermonotone):
+        sign = 1 if isinstance(copula, Comonotone) else -1
+        value, error = _comoment(a, b if sign == 1 else b.negated())
+        _warn_if_rough(error / scale + cut_off, "the covariance")
+        return sign * value
+    sizes = [len(law.top.jumps) or 1000 for law in (a, b)]
+    check_size(1000 * sizes[0] * sizes[1], "operations", "the covariance of these margins")
+    u_kinks, v_kinks = (x if len(x) <= _MOST_BREAKS else x[:0] for x in map(copula._breaks, (0, 1)))
+
+    def along_y(u: Array) -> Array:
+        kinks = np.column_stack([u, 1 - u, np.tile(v_kinks, (len(u), 1))])
+        # Far out, where the outer integral runs long, the inner one must be all the more exact.
+        weight = np.sqrt(np.maximum(u * (1 - u), 1e-8))
+
+        def excess(v: Array, k: Array) -> Array:
+            return np.asarray((cdf_at(copula, u[k], v) - u[k] * v) / weight[k])
+
+        return np.asarray(weight * _along(b, excess, kinks, 1e-8 * math.sqrt(var_b))[0])
+
+    def in_batches(u: Array, _: Array) -> Array:
+        parts = [along_y(u[part]) for part in chunks(len(u), 2**18 // sizes[1])]
+        return np.concatenate([np.empty(0), *parts])
+
+    values, errors = _along(a, in_batches, u_kinks[None], 1e-8 * scale)
+    error = errors[0] + _lost_in_the_tails(copula, a, b)
+    _warn_if_rough(error / scale + cut_off, "the covariance")
+    return float(values[0])

@@ -1,0 +1,158 @@
+"""Value-at-Risk and expected shortfall of one loss."""
+
+from __future__ import annotations
+
+import bisect
+import math
+import warnings
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from discop._numeric.exact import is_exact, to_fraction, to_fractions, to_scalar
+from discop._numeric.inputs import as_array, as_number, check_finite, show
+from discop._numeric.types import Array, ArrayLike, Scalar
+from discop.errors import ConvergenceWarning, DiscopError
+from discop.risk._margins import as_margin, is_distribution, read_sample
+
+#: How many losses a first guess at a weighted quantile rests on.
+_GUESS = 4096
+
+
+def as_level(level: Any) -> Fraction:
+    """Return a level strictly between 0 and 1, read exactly."""
+    if not 0 < as_number(level, "level") < 1:
+        raise DiscopError(
+            f"level must lie strictly between 0 and 1, as in 0.99, not {show(level)}."
+        )
+    exact = to_fraction(level)
+    return exact if 0 < exact < 1 else Fraction(float(level))
+
+
+def _read_weights(weights: ArrayLike, count: int) -> Array:
+    read = as_array(weights, "weights", exact=None)
+    if read.shape != (count,):
+        raise DiscopError(f"weights must have shape ({count},) like losses, not {read.shape}.")
+    check_finite(read, "weights")
+    for i in np.flatnonzero(read < 0)[:1]:
+        raise DiscopError(f"weights[{i}] is {show(read[i])}, but a weight cannot be negative.")
+    if not read.any():
+        raise DiscopError("all weights are 0.")
+    return read
+
+
+def _exact_sum(weights: Array) -> Fraction:
+    distinct, counts = np.unique(weights, return_counts=True)
+    return Fraction(to_fractions(distinct, keep_nonzero=True) @ counts.astype(object))
+
+
+def _first_to_reach(weights: Array, level: Fraction) -> int:
+    """Return the first place where the running share of the weights is at least the level."""
+    running = np.cumsum((weights / weights.max()).astype(float, copy=False))
+    # Floats settle all but the places within their rounding, and reading error, of the level.
+    doubt = len(weights) * (4e-16 * running[-1] + 2e-15 / max(float(weights.max()), 1e-6))
+    low, high = np.searchsorted(running, float(level) * running[-1] + np.array([-doubt, doubt]))
+    if low == high:
+        return int(low)
+    needed = level * _exact_sum(weights) - _exact_sum(weights[:low])
+    return bisect.bisect_left(
+        range(high), True, lo=low, key=lambda i: _exact_sum(weights[low : i + 1]) >= needed
+    )
+
+
+def _weighted_quantile(sample: Array, level: Fraction, weights: Array) -> Any:
+    """Sort only a band around a guess from part of a large sample, unless that misses."""
+    if len(sample) > 8 * _GUESS:
+        few, share = (x[:: len(sample) // _GUESS] for x in (sample, weights))
+        order = np.argsort(few)
+        running = np.cumsum(share[order] / weights.max(), dtype=float)
+        band = np.searchsorted(running[:-1], (float(level) + np.array([-0.03, 0.03])) * running[-1])
+        low, high = np.r_[-np.inf, few[order[1:-1]], np.inf][band]
+        parts = sample < low, (sample >= low) & (sample <= high), sample > high
+        below, inside, above = map(np.flatnonzero, parts)
+        inside = inside[np.argsort(sample[inside])]
+        place = _first_to_reach(weights[np.concatenate([below, inside, above])], level) - len(below)
+        if 0 <= place < len(inside):
+            return sample[inside[place]]
+    order = np.argsort(sample)
+    return sample[order[_first_to_reach(weights[order], level)]]
+
+
+def _read(losses: Any, level: Fraction, weights: Any) -> tuple[Any, Array, Array | None]:
+    """Return the Value-at-Risk of a sample, the sample, and its weights."""
+    sample = read_sample(losses, "losses", exact=None)
+    if weights is None:
+        place = math.ceil(level * len(sample)) - 1
+        return np.partition(sample, place)[place], sample, None
+    weights = _read_weights(weights, len(sample))
+    if is_exact(sample) or is_exact(weights):
+        sample, weights = (to_fractions(x, keep_nonzero=True) for x in (sample, weights))
+    return _weighted_quantile(sample, level, weights), sample, weights
+
+
+def _no_weights(weights: Any) -> None:
+    if weights is not None:
+        raise DiscopError("weights belong to a sample; a distribution has its own.")
+
+
+def value_at_risk(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -> Scalar:
+    """Return the least x with P(loss <= x) >= level.
+
+    Parameters
+    ----------
+    losses : array or SciPy distribution
+        A sample, or the atoms of a finite law. For gains, negate them.
+    level : float or Fraction
+        Strictly between 0 and 1. It is compared with the weights exactly: 0.7 + 0.1 reaches 0.8.
+    weights : array, optional
+        Probabilities or counts, one for each loss; only their ratios matter.
+
+    Examples
+    --------
+    >>> from discop.risk import value_at_risk
+    >>> value_at_risk([0, 10, 100], 0.8, weights=[0.7, 0.1, 0.2])
+    10.0
+    """
+    level = as_level(level)
+    if not is_distribution(losses):
+        return to_scalar(_read(losses, level, weights)[0])
+    _no_weights(weights)
+    margin = as_margin(losses, "losses")
+    if level < 0.5:
+        return 0.0 - float(margin.negated().before(np.array(float(level))))
+    found = float(margin.after(np.array(float(1 - level))))
+    if not math.isfinite(found):
+        raise DiscopError(f"the level {show(float(level))} is too far in the tail of this law.")
+    return found
+
+
+def expected_shortfall(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -> Scalar:
+    """Return the mean of the worst 1 - level of outcomes: VaR + E(loss - VaR)+ / (1 - level).
+
+    An atom at the Value-at-Risk counts only with the part that lies beyond the level, which keeps
+    the measure subadditive. The arguments are those of `value_at_risk`. Fractions give a
+    Fraction, and a tail with no mean gives inf.
+
+    Examples
+    --------
+    >>> from discop.risk import expected_shortfall
+    >>> expected_shortfall([0, 10, 100], 0.95, weights=[90, 8, 2])
+    46.0
+    """
+    level = as_level(level)
+    if is_distribution(losses):
+        _no_weights(weights)
+        tail = float(1 - level)
+        total, error = as_margin(losses, "losses").integral(0, tail)
+        if error > 1e-6 * max(abs(total), tail):
+            message = f"the expected shortfall may be off by {error / tail:.1g}: its tail is heavy."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return total / tail
+    quantile, sample, weights = _read(losses, level, weights)
+    beyond = sample > quantile
+    excess = sample[beyond] - quantile
+    if weights is None:
+        return to_scalar(quantile + excess.sum() / (len(sample) * (1 - level)))
+    weights = weights / weights.max()
+    return to_scalar(quantile + excess @ weights[beyond] / weights.sum() / (1 - level))
