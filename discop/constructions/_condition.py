@@ -9,7 +9,7 @@ import numpy as np
 from discop._numeric.exact import to_fraction
 from discop._numeric.inputs import show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import invert, loses_atoms, ratio, within_bounds
+from discop.constructions._numerical import invert, loses_atoms, within_bounds
 from discop.constructions._parts import ROUNDING, Part, all_finite, as_unit
 from discop.constructions._star_finite import common_knots, regridded
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
@@ -17,6 +17,7 @@ from discop.copula._base import as_copula
 from discop.copula._integrals import cdf_at
 from discop.errors import DiscopError
 from discop.extensions import Checkerboard
+from discop.extensions._axis import ratio
 from discop.families import Clayton
 from discop.finite import Subcopula
 

@@ -14,12 +14,12 @@ from discop.constructions._numerical import (
     conditional_quantile,
     invert,
     loses_atoms,
-    ratio,
     within_bounds,
 )
 from discop.copula import Comonotone, Copula
 from discop.copula._base import as_copula
 from discop.errors import NotACopulaError
+from discop.extensions._axis import ratio
 
 _NEAR = 2.0 ** -np.arange(13, 41)
 _KNOTS = np.unique(np.concatenate([np.linspace(0, 1, 4097), _NEAR, 1 - _NEAR[:8]]))
@@ -112,7 +112,7 @@ class Distorted(Copula):
         given = np.maximum(given, _INSIDE)
         value = self._cdf(np.array([given, x][:: -1 if given_axis else 1]).T)
         inner = self._copula._conditional_cdf(self._phi(x), self._phi(given), given_axis)
-        share = np.minimum(ratio(self._slope(given), self._slope(value), 1.0), 1)
+        share = np.minimum(ratio(self._slope(given), self._slope(value), 1), 1)
         return np.where(x == 1, 1.0, inner * share)
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:

@@ -14,12 +14,13 @@ from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.quadrature import integrate_line
 from discop._numeric.types import Array, ArrayLike, Scalar
-from discop.constructions._numerical import ratio, within_bounds
+from discop.constructions._numerical import within_bounds
 from discop.constructions._parts import Part, finite_object
 from discop.constructions._tracing import trace
 from discop.copula import Copula
 from discop.copula._integrals import ACCURACY
 from discop.errors import DiscopError, NotACopulaError
+from discop.extensions._axis import ratio
 from discop.finite import Subcopula
 
 _MARGIN_ERROR = 1e-9

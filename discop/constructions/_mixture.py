@@ -14,7 +14,7 @@ from discop._numeric.exact import is_exact, to_fraction
 from discop._numeric.immutable import freeze
 from discop._numeric.inputs import as_number, show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import invert, ratio
+from discop.constructions._numerical import invert
 from discop.constructions._parts import (
     Part,
     all_finite,
@@ -24,10 +24,12 @@ from discop.constructions._parts import (
     read_weights,
     same_widths,
 )
+from discop.constructions._patch_concordance import exact_concordance
 from discop.copula import Comonotone, Copula, Countermonotone, Independence, concordance
 from discop.copula._base import as_copula
 from discop.copula._probing import as_checkerboards
 from discop.errors import DiscopError, TooLargeError
+from discop.extensions._axis import ratio
 from discop.finite import Subcopula
 
 _FUNDAMENTAL = Independence | Comonotone | Countermonotone
@@ -175,7 +177,9 @@ class Mixture(Copula):
         for (i, (s, A)), (j, (t, B)) in itertools.combinations_with_replacement(
             enumerate(self.parts), 2
         ):
-            value = concordance(A, B)
+            boards = A._as_checkerboard() is not None and B._as_checkerboard() is not None
+            value = exact_concordance(A, B) if self.exact and i < j and not boards else None
+            value = concordance(A, B) if value is None else value
             if isinstance(A, _FUNDAMENTAL) and isinstance(B, _FUNDAMENTAL):
                 value = to_fraction(value)
             total += (1 if i == j else 2) * s * t * value

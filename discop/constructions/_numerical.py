@@ -12,6 +12,7 @@ from discop._numeric.types import Array, ArrayLike
 from discop.copula._base import Copula
 from discop.copula._conditionals import numerical_pdf
 from discop.errors import DiscopError
+from discop.extensions._axis import ratio
 
 _FAST_STEPS = 60
 _RELATIVE_ERROR = 1e-15
@@ -71,13 +72,6 @@ def within_bounds(values: Array, points: Array) -> Array:
     least = points.min(axis=1)
     shortfall = (1 - points).sum(axis=1) - (1 - least)
     return np.asarray(np.clip(values, np.maximum(least - shortfall, 0), least))
-
-
-def ratio(top: Array, bottom: Array, otherwise: ArrayLike = 0.0) -> Array:
-    """Return top / bottom where the bottom is positive."""
-    result = np.array(np.broadcast_to(otherwise, top.shape), dtype=float)
-    np.divide(top, bottom, out=result, where=bottom > 0)
-    return result
 
 
 def shows_atoms(copula: Copula) -> bool:

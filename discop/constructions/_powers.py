@@ -16,13 +16,13 @@ from discop.constructions._numerical import (
     Differenced,
     conditional_quantile,
     loses_atoms,
-    ratio,
     within_bounds,
 )
 from discop.constructions._parts import as_unit
 from discop.copula import Comonotone, Copula, Independence
 from discop.copula._base import as_copula
 from discop.errors import DiscopError, NotACopulaError
+from discop.extensions._axis import ratio
 from discop.families import CuadrasAuge, Gumbel, MarshallOlkin
 from discop.families._extreme_value import ExtremeValueFamily
 

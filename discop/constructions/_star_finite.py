@@ -46,7 +46,7 @@ def is_shuffle(copula: Copula) -> bool:
     )
 
 
-def _cell_fills(copula: Patchwork) -> Array:
+def cell_fills(copula: Patchwork) -> Array:
     """Return for each cell the number of its fill."""
     kinds = copula._fills.kinds
     return np.zeros(len(copula.subcopula.cells.masses), dtype=int) if kinds is None else kinds
@@ -62,7 +62,7 @@ def _cut(copula: Copula, axis: int, knots: Array) -> Patchwork:
     by_axis = np.argsort(indices[:, axis])
     starts = copula.subcopula.grid[axis][indices[by_axis, axis]].astype(knots.dtype)
     cell = by_axis[starts.searchsorted((knots[1:] + knots[:-1]) / 2) - 1]
-    kinds, fills = _cell_fills(copula)[cell], copula._fills.copulas
+    kinds, fills = cell_fills(copula)[cell], copula._fills.copulas
     signs = np.array([slope(fill) for fill in fills])[kinds]
     pieces = np.column_stack([np.arange(count)] * 2)
     pieces[np.lexsort([signs * np.arange(count), indices[cell, 1 - axis]]), 1 - axis] = range(count)
@@ -84,7 +84,7 @@ def _along_paths(A: Patchwork, B: Patchwork, product: Callable[[Copula, Copula],
         return product(A._fills.copulas[i], B._fills.copulas[j])
 
     cells = zip(first[left, 0].tolist(), second[right, 1].tolist(), strict=True)
-    fills = map(fill, _cell_fills(A)[left].tolist(), _cell_fills(B)[right].tolist())
+    fills = map(fill, cell_fills(A)[left].tolist(), cell_fills(B)[right].tolist())
     return Patchwork(star_product(A.subcopula, B.subcopula), dict(zip(cells, fills, strict=True)))
 
 

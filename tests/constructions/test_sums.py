@@ -53,6 +53,23 @@ def test_a_mixture_of_m_w_and_pi_has_frechets_measures_exactly():
     assert copula.cdf(F(3, 10), F(3, 5)) == F(204, 1000)
 
 
+@given(subcopulas(exact=True, max_n=3), st.randoms(use_true_random=False))
+def test_tau_of_a_mixture_of_patchworks_on_one_grid_is_exact(S, random):
+    first, second = ([random.choice([M, W, PI]) for _ in S.cells.masses] for _ in range(2))
+    half = F(1, 2)
+    mixed = dc.mixture([(half, dc.Patchwork(S, first)), (half, dc.Patchwork(S, second))])
+    fills = [dc.mixture([(half, A), (half, B)]) for A, B in zip(first, second, strict=True)]
+    assert mixed.kendall_tau() == dc.Patchwork(S, fills).kendall_tau()
+
+
+def test_tau_of_a_mixture_of_patchworks_on_two_grids_is_exact():
+    A = dc.ordinal_sum([(0, F(1, 2), W), (F(3, 5), 1, PI)], "horizontal")
+    B = dc.ordinal_sum([(0, F(1, 3), PI), (F(3, 7), 1, M)], "W")
+    tau = dc.mixture([(0.5, A), (0.5, B)]).kendall_tau()
+    known = (A.kendall_tau() + B.kendall_tau() + 2 * dc.concordance(A, B)) / 4
+    assert isinstance(tau, F) and tau == approx(known, abs=1e-6)
+
+
 def test_float_weights_keep_exact_parts_exact():
     P, Q = dc.PermutationCopula([0, 1], exact=True), dc.PermutationCopula([1, 0], exact=True)
     assert dc.mixture([(0.1, P), (0.9, Q)]).matrix[0, 0] == F(1, 10)
