@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -61,7 +62,8 @@ class Inversion(Criterion):
     def __init__(self, model: Model, sample: Sample, measure: str) -> None:
         super().__init__(model, sample)
         self.measure = measure
-        self.on_grid = sample.is_table and (sample.is_heavily_tied or not sample.is_counted)
+        full = len(sample.codes) == math.prod(sample.shape)
+        self.on_grid = sample.is_table and (sample.is_heavily_tied or full)
 
     @cached_property
     def _statistics(self) -> tuple[Array, Array]:

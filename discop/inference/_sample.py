@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ class Sample(Immutable):
         Whether a row stands for a whole cell, not for a point.
     is_counted : bool
         False if the weights are masses of a sample whose size is unknown.
+    given : array of shape (k, dim), optional
+        Points that stand in for the pseudo-observations.
     """
 
     codes: Array
@@ -48,6 +50,7 @@ class Sample(Immutable):
     totals: tuple[Array, ...]
     is_table: bool = False
     is_counted: bool = True
+    given: Array | None = None
 
     @classmethod
     def from_columns(cls, columns: Sequence[Array]) -> Sample:
@@ -59,9 +62,7 @@ class Sample(Immutable):
     @classmethod
     def from_points(cls, points: Array) -> Sample:
         """Keep points of the open cube as they are, in place of their pseudo-observations."""
-        sample = cls.from_columns(list(points.T))
-        vars(sample)["points"] = points
-        return sample
+        return replace(cls.from_columns(list(points.T)), given=points)
 
     @classmethod
     def from_cells(cls, indices: Array, weights: Array, *, is_counted: bool = True) -> Sample:
@@ -107,6 +108,8 @@ class Sample(Immutable):
     @cached_property
     def points(self) -> Array:
         """The pseudo-observations: mid-ranks over N + 1."""
+        if self.given is not None:
+            return self.given
         if not self.is_counted:
             return np.asarray((self.lower + self.upper) / 2)
         return self.per_row([midranks(x) / (self.size + 1) for x in self.totals])
@@ -118,8 +121,9 @@ class Sample(Immutable):
 
     @property
     def is_heavily_tied(self) -> bool:
-        pairs = self.size * (self.size - 1)
-        return any(x @ (x - 1) > _HEAVY_TIES * pairs for x in self.totals)
+        itself = int(self.is_counted)
+        pairs = self.size * (self.size - itself)
+        return any(x @ (x - itself) > _HEAVY_TIES * pairs for x in self.totals)
 
     @property
     def fills_its_table(self) -> bool:
@@ -147,11 +151,10 @@ class Sample(Immutable):
             np.where(flip, np.subtract(self.shape, 1) - self.codes, self.codes)
         )
         totals = tuple(x[::-1] if f else x for x, f in zip(self.totals, flip, strict=True))
-        sample = Sample(codes, self.weights, totals, self.is_table, self.is_counted)
-        if "points" in vars(self):
-            mirrored = np.minimum(1 - self.points, np.nextafter(1, 0))
-            vars(sample)["points"] = np.asfortranarray(np.where(flip, mirrored, self.points))
-        return sample
+        given = self.given
+        if given is not None:
+            given = np.where(flip, np.minimum(1 - given, np.nextafter(1, 0)), given)
+        return replace(self, codes=codes, totals=totals, given=given)
 
     def as_table(self) -> Sample:
         """Return the distinct rows, as cells with their counts."""

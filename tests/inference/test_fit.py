@@ -289,6 +289,14 @@ def test_select_names_what_it_skipped():
     assert list(dict(ranked.skipped)) == ["Gaussian", "StudentT"]
 
 
+def test_select_does_not_depend_on_the_workers():
+    def far_away(function, tasks):
+        return [pickle.loads(pickle.dumps(function))(task) for task in tasks]
+
+    here, there = (dc.select(DATA, [dc.Joe, dc.Clayton], workers=x) for x in (1, far_away))
+    assert [x.params for x in here] == [x.params for x in there]
+
+
 def test_a_fit_pickles():
     found = dc.fit(dc.Gumbel, DATA, rotation=180)
     assert str(pickle.loads(pickle.dumps(found))) == str(found)

@@ -209,6 +209,8 @@ def test_the_seed_decides_the_result_and_the_workers_do_not(name, capsys):
 def test_a_dask_cluster_gives_the_result_of_one_worker():
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    # Even without a dashboard the scheduler opens a port for HTTP, by default a fixed one.
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
