@@ -119,7 +119,9 @@ def correlation_bounds(x: Any, y: Any) -> CorrelationBounds:
     (a, var_a, error_a), (b, var_b, error_b) = _read(x, "x"), _read(y, "y")
     for name, margin, variance in ("x", a.top, var_a), ("y", b.top, var_b):
         if variance == 0 or (isinstance(margin, Discrete) and not len(margin.jumps)):
-            raise DiscopError(f"{name} is constant, so it has no correlation.")
+            raise DiscopError(
+                f"{name} is constant, to the precision of floats, so it has no correlation."
+            )
     scale = math.sqrt(var_a) * math.sqrt(var_b)
     (least, error_least), (most, error_most) = _comoment(a, b.negated()), _comoment(a, b)
     error = max(error_least, error_most) / scale + error_a / var_a + error_b / var_b

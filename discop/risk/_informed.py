@@ -22,8 +22,10 @@ from discop.risk._polish import polish
 from discop.risk._staircase import Staircase
 from discop.risk._tails import SLIVER, Bracket, Tails
 
-#: Most cells of the grid: for two risks; for more, or a whole section; with a row for each cell.
-MOST_CELLS = (1_000_000, 20_000, 250_000)
+#: The most cells of a grid: for two risks, and for two with an inequality in each cell.
+_PLANE, _CROWDED = 1_000_000, 250_000
+#: The same for more risks, or with a whole section prescribed.
+_SPACE = 20_000
 _PROBES = np.r_[0, expit(np.linspace(-21, 21, 1025)), 1]
 _FINE = 4096
 
@@ -36,7 +38,7 @@ def fits(copula: Copula, members: FrechetClass) -> bool:
 def has_few_atoms(tails: Tails) -> bool:
     """Tell whether a linear program can hold the tail exactly: one risk may be continuous."""
     *others, largest = sorted(tails.sizes(tails.needed))
-    return math.prod(others) * min(math.prod(others), largest) <= MOST_CELLS[1]
+    return math.prod(others) * min(math.prod(others), largest) <= _SPACE
 
 
 class Search:
@@ -55,7 +57,7 @@ class Search:
         self._may_polish = not (needs.crowded or needs.curves or needs.surfaces)
         self._has_integrals = bool(needs.integrals)
         self._nearest: tuple[Copula, float] | None = None
-        cells = MOST_CELLS[1 if self._dim > 2 or needs.curves else 2 * needs.crowded]
+        cells = _SPACE if self._dim > 2 or needs.curves else _CROWDED if needs.crowded else _PLANE
         self._most = max(int(cells ** (1 / self._dim)), 2)
         # The last axis is never cut, so it goes to the risk with the most values.
         sizes = tails.sizes(self._reach)
@@ -98,23 +100,31 @@ class Search:
             knots.append(risk.exceeds(threshold - self._tails.risks[1 - axis].value(across)))
         return np.unique(self._rounded_up(risk, np.concatenate(knots)))
 
+    def _too_many(self, knots: list[Array]) -> bool:
+        """Tell whether even a coarse grid has too many cells, as it has for many risks."""
+        pairs = zip(self._axes, knots, strict=True)
+        cells = math.prod(len(np.union1d(x, self._stated[k].round(15))) - 1 for k, x in pairs)
+        return self._dim > 3 and cells > _SPACE
+
     def offer(self, member: Copula, threshold: float, knots: list[Array] | None = None) -> None:
         """Keep a member if its sum on the tail beats the best so far."""
         count = int(_FINE ** (1 / (self._dim - 1)))
         fine = [self._knots(axis, threshold, count) for axis in self._axes]
         if knots is not None:
             fine = list(map(np.union1d, fine, knots)) if self._dim == 2 else knots
-        stairs = Staircase(self._tails, self._last, fine)
-        value = stairs.attained(member, max(self.bracket.value, self._floor), self.bracket.bound)
         # Every copula reaches the floor.
-        found = Bracket(math.inf, max(value, self._floor), lambda: member)
-        self.bracket = self.bracket.joined(found)
+        value = self._floor
+        if not self._too_many(fine):
+            stairs = Staircase(self._tails, self._last, fine)
+            low = max(self.bracket.value, value)
+            value = max(value, stairs.attained(member, low, self.bracket.bound))
+        self.bracket = self.bracket.joined(Bracket(math.inf, value, lambda: member))
 
     def _polish(self, member: Copula, threshold: float, count: int) -> None:
         """Rearrange a member, and keep the result if it is better and still fits."""
         knots = [self._knots(axis, threshold, min(count, 100)) for axis in range(self._dim)]
         grid = [np.unique(np.r_[x, y].round(15)) for x, y in zip(knots, self._stated, strict=True)]
-        if math.prod(map(len, grid)) > MOST_CELLS[0]:
+        if math.prod(map(len, grid)) > _PLANE:
             return
         # An integral such as rho may survive if the mass stays within the finer cells.
         for strips in [self._stated, grid][: 1 + self._has_integrals]:
@@ -125,16 +135,18 @@ class Search:
     def _is_bound(self, threshold: float, count: int, tol: float) -> bool:
         """Try to prove that no member passes the threshold, and keep whatever is learnt."""
         knots = [self._knots(axis, threshold, count) for axis in self._axes]
+        if self._too_many(knots):
+            raise TooLargeError("the staircase has too many cells.")
         stairs, risk = Staircase(self._tails, self._last, knots), self._tails.risks[self._last]
         reach = self._rounded_up(risk, stairs.reach_above(threshold))
-        if self._dim > 2 and len(reach) * len(np.unique(reach)) > MOST_CELLS[1]:
+        if self._dim > 2 and len(reach) * len(np.unique(reach)) > _SPACE:
             allowed = self._knots(self._last, threshold, count)
             reach = allowed[np.searchsorted(allowed, reach - SLIVER / 8)]
-        end = self._members._least(-stairs.probability(reach), tol=tol)
-        proved = (
-            -float(end.bound)
-            <= self._tails.needed - (0 if self._tails.worst else SLIVER / 2) - SLIVER / 4
-        )
+        # Integrals and curves make the engine refine too, which must keep pace with the staircase.
+        cells = min((2 * count + 32) ** self._dim, 2 * self._most**self._dim, 2 * _CROWDED)
+        end = self._members._least(-stairs.probability(reach), tol=tol, max_cells=cells)
+        # A tie with the mass of the tail proves a worst case, but not a best one.
+        proved = -end.bound <= self._tails.mass + (0.75 if self._tails.worst else -0.75) * SLIVER
         if proved:
             bound = max(stairs.greatest_outside(reach), self.bracket.value)
             self.bracket = self.bracket.joined(Bracket(bound, -math.inf, self.bracket.witness))
@@ -165,7 +177,8 @@ class Search:
                 self._polish(*self._nearest, count)
                 yield self.bracket
             stalled = count > 100 and self.bracket.gap > 0.9 * gap
-            if stalled or count >= self._most or not self._members.statements:
+            done = self.bracket.gap <= goal() or not self._members.statements
+            if done or stalled or count >= self._most:
                 return
             enough = count * self.bracket.gap / max(goal(), 1e-300) * 1.5
             count, first = int(min(max(enough, 1.5 * count), 5 * count, self._most)), False

@@ -18,6 +18,8 @@ from discop.risk._quadrature import integral_from_zero, log_integral
 TIE = 2.0**-46
 _MOST_ATOMS = 2**21
 _NEGLIGIBLE = 1e-30
+#: Squares of such numbers can still be summed.
+_LARGEST = 1e140
 
 
 class Margin(ABC):
@@ -187,6 +189,8 @@ def read_sample(values: ArrayLike, name: str, *, exact: bool | None = False) -> 
             f"not of shape {sample.shape}."
         )
     check_finite(sample, name)
+    if max(sample.max(), -sample.min()) > _LARGEST:
+        raise DiscopError(f"{name} holds numbers beyond {_LARGEST}. Use a larger unit.")
     return sample
 
 

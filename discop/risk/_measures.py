@@ -14,7 +14,7 @@ from discop._numeric.exact import is_exact, to_fraction, to_fractions, to_scalar
 from discop._numeric.inputs import as_array, as_number, check_finite, show
 from discop._numeric.types import Array, ArrayLike, Scalar
 from discop.errors import ConvergenceWarning, DiscopError
-from discop.risk._margins import as_margin, is_distribution, read_sample
+from discop.risk._margins import TIE, Discrete, as_margin, is_distribution, read_sample
 
 #: How many losses a first guess at a weighted quantile rests on.
 _GUESS = 4096
@@ -22,7 +22,7 @@ _GUESS = 4096
 
 def as_level(level: Any) -> Fraction:
     """Return a level strictly between 0 and 1, read exactly."""
-    if not 0 < as_number(level, "level") < 1:
+    if not 0 < (level if isinstance(level, Fraction) else as_number(level, "level")) < 1:
         raise DiscopError(
             f"level must lie strictly between 0 and 1, as in 0.99, not {show(level)}."
         )
@@ -119,12 +119,14 @@ def value_at_risk(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -
         return to_scalar(_read(losses, level, weights)[0])
     _no_weights(weights)
     margin = as_margin(losses, "losses")
-    if level < 0.5:
-        return 0.0 - float(margin.negated().before(np.array(float(level))))
-    found = float(margin.after(np.array(float(1 - level))))
-    if not math.isfinite(found):
-        raise DiscopError(f"the level {show(float(level))} is too far in the tail of this law.")
-    return found
+    sign, tail = (-1, float(level)) if level < 0.5 else (1, float(1 - level))
+    margin = margin if sign == 1 else margin.negated()
+    if isinstance(margin, Discrete):
+        if margin.beyond[0] is not None and tail < margin.edges[1]:
+            raise DiscopError(f"the level {float(level)} is too far in the tail of this law.")
+        # A cdf that is within rounding of the level reaches it.
+        tail *= 1 + sign * TIE
+    return sign * float(margin.value(np.array(tail))) + 0.0
 
 
 def expected_shortfall(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -> Scalar:

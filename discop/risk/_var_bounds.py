@@ -111,7 +111,8 @@ class _Range:
     def goal(self) -> float:
         """Return the gap that will do; a range of one point leaves only rounding."""
         bounds = [end.bound for end in self.ends]
-        return max(self.tol * sum(bounds), 1e-9 * max(map(abs, bounds)))
+        size = max(map(abs, bounds))
+        return self.tol * sum(bounds) if sum(bounds) > 1e-11 * size else 1e-9 * size
 
     def narrow(self) -> None:
         live = [0, 1]
@@ -124,6 +125,8 @@ class _Range:
 
     def restrict(self, stated: FrechetClass | None) -> None:
         """Go on with linear programs where they can help; only copulas that fit count from here."""
+        # Statements can shrink the range to a point, of which no share could ever be reached.
+        least = self.goal() / 20
         for k, tails in enumerate(self.tails):
             end = self.ends[k]
             if stated is None and (end.gap <= self.goal() or not has_few_atoms(tails)):
@@ -135,7 +138,8 @@ class _Range:
                 unmet = Bracket(end.bound, -math.inf, end.witness)
                 search = Search(tails, members, -self.ends[1 - k].bound, unmet)
                 search.offer(as_floats(members._member(members._effort())), end.bound)
-            self.ends[k], self.sources[k] = search.bracket, search.refinements(self.goal)
+            self.ends[k] = search.bracket
+            self.sources[k] = search.refinements(lambda: max(self.goal(), least))
         self.narrow()
 
 
@@ -181,9 +185,9 @@ def var_bounds(
     laws, level, tol = _read_margins(margins), as_level(level), as_number(tol, "tol")
     if tol <= 0:
         raise DiscopError(f"tol must be positive, not {show(tol)}.")
-    if min(level, 1 - level) < _THINNEST_TAIL:
+    if min(level, 1 - level) < _THINNEST_TAIL * (1 - 1e-7):
         raise DiscopError(
-            f"level must be {_THINNEST_TAIL} or more from 0 and 1, not {show(level)}."
+            f"level must be {_THINNEST_TAIL} or more from 0 and 1, not {float(level)}."
         )
     members = _read_class(statements, len(laws))
     found = _Range(laws, level, tol)

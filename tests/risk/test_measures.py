@@ -45,6 +45,7 @@ def test_levels_are_compared_exactly():
     assert value_at_risk([1, 2, 3], 0.5, [1e308, 1e308, 1e308]) == 2
     assert value_at_risk(stats.randint(0, 10), 0.3) == 2
     assert value_at_risk(stats.randint(0, 10), 0.8) == 7
+    assert value_at_risk(stats.geom(0.5), 1 - F(1, 2**60)) == 60
 
 
 @pytest.mark.parametrize(
@@ -76,6 +77,7 @@ def test_a_heavy_discrete_tail_keeps_its_mean():
     [
         (([1, 2], 99), "as in 0.99"),
         (([], 0.5), "one or more"),
+        (([-1e308, 1e308], 0.5), "larger unit"),
         (([1, np.nan], 0.5), r"losses\[1\]"),
         (([1, 2], 0.5, [1, -1]), r"weights\[1\]"),
         (([1, 2], 0.5, [0, 0]), "all weights"),

@@ -138,7 +138,7 @@ def test_the_true_copula_lies_inside_and_the_witnesses_fit():
 def test_a_light_unbounded_tail_does_not_hide_a_statement(light):
     margins, seldom = [stats.lognorm(0.3, scale=50), light], exceedance(0.9, 0.2) == 0
     bounds = var_bounds(margins, 0.95, [seldom], tol=0.02)
-    assert bounds.upper <= value_at_risk(margins[0], 0.95) + light.ppf(0.2) + bounds.gap
+    assert bounds.upper <= value_at_risk(margins[0], 0.95) + light.ppf(0.2) + 0.1
     assert_attained(bounds, margins)
 
 
@@ -146,6 +146,19 @@ def test_statements_bind_three_risks():
     bits = [stats.bernoulli(0.1)] * 3
     assert var_bounds(bits, 0.95).upper == 3
     assert var_bounds(bits, 0.95, [exceedance(0.9, 0.9, 0.9) <= 0.05]).upper == 2
+
+
+def test_a_statement_on_many_risks_leaves_valid_bounds_and_a_member():
+    seldom = exceedance(*[0.9] * 12) <= 0.01
+    with pytest.warns(dc.ConvergenceWarning):
+        bounds = var_bounds([UNIFORM] * 12, 0.9, [seldom])
+    assert (bounds.lower, bounds.upper) == approx((5.4, 11.4))
+    assert seldom.holds(bounds.minimizer) and seldom.holds(bounds.maximizer)
+
+
+def test_a_range_of_one_point_is_reached():
+    bounds = var_bounds([[1.5], [2], stats.norm()], 0.9)
+    assert (bounds.lower, bounds.upper) == approx([3.5 + stats.norm.ppf(0.9)] * 2, rel=1e-12)
 
 
 def test_data_has_a_column_for_each_risk():
