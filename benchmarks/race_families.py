@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import discop as dc
-from benchmarks.harness import Race, case, close, same_law
+from benchmarks.harness import Race, case, same_law
 
 MEMBERS = {
     "Clayton": dc.Clayton(2),
@@ -34,33 +34,33 @@ def with_pyvinecopulib(name, points):
     return calls, np.asfortranarray(points)
 
 
-def evaluation(name, method, prepare, size):
-    copula, points = MEMBERS[name], np.random.default_rng(0).uniform(1e-4, 1 - 1e-4, (size, 2))
-    calls, their_points = prepare(name, points)
-    peer = partial(calls[method], their_points)
-    if method == "sample":
-        return Race(lambda: copula.sample(size, rng=0), peer, same_law)
-    return Race(lambda: getattr(copula, method)(points), peer, close)
+def add_evaluation(name, method, peer, prepare, target):
+    @case(f"{name} {method}, 10^6 points", peer=peer, size=10**6, target=target)
+    def race(size):
+        copula, points = MEMBERS[name], np.random.default_rng(0).uniform(1e-4, 1 - 1e-4, (size, 2))
+        calls, their_points = prepare(name, points)
+        theirs = partial(calls[method], their_points)
+        if method == "sample":
+            return Race(lambda: copula.sample(size, rng=0), theirs, same_law)
+        return Race(lambda: getattr(copula, method)(points), theirs)
+
+
+def add_grid(name, their_name):
+    @case(f"{name} discretize(200)", peer="copul", size=200**2, target=100)
+    def race(size):
+        import copul
+
+        n, copula = round(size**0.5), MEMBERS[name]
+        peer = getattr(copul, their_name)(*copula.params)
+        return Race(lambda: copula.discretize(n).mass, lambda: peer.to_checkerboard(n).matr)
 
 
 for name in MEMBERS:
+    targeted = name in TARGETED
     for method in "cdf", "pdf", "sample":
-        title = f"{name} {method}, 10^6 points"
-        if name in TARGETED:
+        if targeted:
             target = 20 if (name, method) == ("Gaussian", "cdf") else 1
-            race = partial(evaluation, name, method, with_statsmodels)
-            case(title, peer="statsmodels", size=10**6, target=target)(race)
-        race = partial(evaluation, name, method, with_pyvinecopulib)
-        case(title, peer="pyvinecopulib", size=10**6, target=0.5 if name in TARGETED else None)(
-            race
-        )
-
-
-@case("Clayton discretize(200)", peer="copul", size=200**2, target=100)
-def discretize(size):
-    import copul
-
-    n, peer = round(size**0.5), copul.Clayton(2)
-    return Race(
-        lambda: dc.Clayton(2).discretize(n).mass, lambda: np.asarray(peer.to_checkerboard(n).matr)
-    )
+            add_evaluation(name, method, "statsmodels", with_statsmodels, target)
+        add_evaluation(name, method, "pyvinecopulib", with_pyvinecopulib, 0.5 if targeted else None)
+    if targeted:
+        add_grid(name, "GumbelHougaard" if name == "Gumbel" else name)

@@ -15,6 +15,7 @@ from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.families._border import TINY, cdf_formula, density_formula, inside, quiet
 from discop.families._family import Bounds, ThetaFamily
+from discop.families._square_grid import is_square, square_masses
 
 
 def _as_dim(dim: int) -> int:
@@ -75,7 +76,8 @@ class ArchimedeanFamily(ThetaFamily):
         return None
 
     def _pair_cdf(self, u: Array, v: Array) -> Array:
-        return self._joint_cdf(np.array([u, v]))
+        """Return C at two arguments that broadcast."""
+        return self._joint_cdf(np.array(np.broadcast_arrays(u, v)))
 
     def _pair_logpdf(self, u: Array, v: Array) -> Array:
         return self._joint_logpdf(np.array([u, v]))
@@ -141,6 +143,13 @@ class ArchimedeanFamily(ThetaFamily):
             return super()._sample(size, generator)
         log_t = np.log(generator.standard_exponential((self.dim, size)) + TINY) - log_frailty
         return np.asarray(np.minimum(np.exp(self._log_psi(log_t)), 1).T)
+
+    @quiet
+    def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
+        if not is_square(grid):
+            return super()._cell_masses(grid)
+        u = grid[0]
+        return square_masses(u, lambda rows, columns: self._pair_cdf(u[rows, None], u[columns]))
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return self if len(axes) == self.dim else type(self)(self._theta, len(axes))

@@ -11,7 +11,6 @@ from discop._numeric.types import Array, Scalar
 from discop.copula import Copula, Countermonotone
 from discop.families._archimedean import ArchimedeanFamily
 from discop.families._border import (
-    cdf_formula,
     conditional_formula,
     density_formula,
     least_and_rest,
@@ -71,9 +70,13 @@ class Clayton(ArchimedeanFamily):
         terms = [np.exp(theta * np.log(least / u)) * np.expm1(theta * np.log(u)) for u in rest]
         return np.asarray(np.maximum(-sum(terms[1:], terms[0]), -1))
 
-    @cdf_formula
-    def _cdf(self, points: Array) -> Array:
-        least, rest = least_and_rest(points)
+    def _pair_cdf(self, u: Array, v: Array) -> Array:
+        return self._ordered_cdf(np.minimum(u, v), [np.maximum(u, v)])
+
+    def _joint_cdf(self, columns: Array) -> Array:
+        return self._ordered_cdf(*least_and_rest(columns.T))
+
+    def _ordered_cdf(self, least: Array, rest: list[Array]) -> Array:
         return np.asarray(least * np.exp(np.log1p(self._relative_sum(least, rest)) / -self._theta))
 
     @density_formula

@@ -28,6 +28,7 @@ from discop.families._elliptical_joint import (
 from discop.families._elliptical_pair import pair_cdf
 from discop.families._family import Family, as_measure, as_parameter
 from discop.families._laws import Law
+from discop.families._square_grid import is_square, square_masses
 
 #: A computed correlation matrix may miss symmetry, a unit diagonal or definiteness by this.
 _ROUNDING = 1e-12
@@ -121,7 +122,7 @@ class Elliptical(Family):
     @quiet
     def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
         if self.dim == 2:
-            return super()._cell_masses(grid)
+            return self._square_masses(grid[0]) if is_square(grid) else super()._cell_masses(grid)
         if self.dim > MOST_NESTED:
             mass = self._counted_masses(grid)
         else:
@@ -129,6 +130,15 @@ class Elliptical(Family):
             check_size(steps * len(grid[-2]) * len(grid[-1]), "operations", "this grid")
             mass = nested_masses(self._law, self._matrix, grid, [*map(self._law.score, grid)])
         return restore_margins(mass, [np.diff(knots) for knots in grid])
+
+    def _square_masses(self, u: Array) -> Array:
+        x = self._law.score(u)
+
+        def block(rows: slice, columns: slice) -> Array:
+            mesh = np.broadcast_arrays(u[rows, None], u[columns], x[rows, None], x[columns])
+            return pair_cdf(self._law, self._r, *(a.ravel() for a in mesh)).reshape(mesh[0].shape)
+
+        return square_masses(u, block)
 
     def _counted_masses(self, grid: tuple[Array, ...]) -> Array:
         """Count the cells of a quasi-random sample."""

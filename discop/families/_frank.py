@@ -22,6 +22,9 @@ from discop.families._logs import (
 )
 from discop.families._polylog import log_polylog_ratio, polylog_zero
 
+#: Below this size of theta, its exponentials are in range.
+_MODERATE = 50
+
 
 def _debye_remainder(k: int, x: float) -> float:
     """Return (D_k(x) - 1 + k x / (2k + 2)) / x, an odd function, for the Debye function D_k."""
@@ -84,6 +87,14 @@ class Frank(ArchimedeanFamily):
 
     def _pair_cdf(self, u: Array, v: Array) -> Array:
         theta, p = abs(self._theta), self._p
+        if theta < _MODERATE:
+            # On a grid, all but the last steps are then done once for each line.
+            if self._theta < 0:
+                return np.asarray(
+                    np.log1p(np.expm1(theta * u) / np.expm1(theta) * np.expm1(theta * v)) / theta
+                )
+            odds = np.exp(-theta * v) * p(1 - v) / p(v)
+            return np.asarray(np.log1p(p(u) / (np.exp(-theta * u) + odds)) / theta)
         if self._theta < 0:
             return log1p_scaled(p(u) / p(1) * p(v), theta * excess(u, v)) / theta
         low, high = np.minimum(u, v), np.maximum(u, v)

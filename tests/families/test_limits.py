@@ -98,6 +98,14 @@ def test_a_fine_grid_is_bistochastic(copula):
     assert np.abs([matrix.sum(axis=0) - 1, matrix.sum(axis=1) - 1]).max() < 1e-12
 
 
+@pytest.mark.parametrize(("family", "end", "near", "limit"), LIMITS)
+def test_masses_are_volumes_on_any_grid(family, end, near, limit):
+    copula = family(near)
+    for knots in [0, 1], [0, 1e-9, 0.3, 0.31, 1], [0, 0, 0.5, 1], np.linspace(0, 1, 100):
+        lower, upper = (np.dstack(np.meshgrid(x, x)) for x in (knots[:-1], knots[1:]))
+        assert np.abs(copula.restrict(knots).mass - copula.volume(lower, upper)).max() < 1e-13
+
+
 @pytest.mark.parametrize(
     ("family", "end", "outward"),
     [
