@@ -2,293 +2,31 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from discop._numeric.exact import to_fractions
-from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import as_choice, as_count, as_number, show
-from discop._numeric.limits import check_size
-from discop._numeric.rounding import restore_margins
-from discop._numeric.types import Array, ArrayLike
-from discop.copula._base import Copula, as_copula
-from discop.copula._restriction import read_grid
+from discop._numeric.inputs import as_count
+from discop._numeric.types import Array
 from discop.errors import (
     ConvergenceWarning,
     DiscopError,
-    InfeasibleError,
-    TooLargeError,
     UndecidedError,
 )
-from discop.extensions import Checkerboard
 from discop.finite import DiscreteCopula, Subcopula
 from discop.lp import _pulp
-from discop.lp._certificate import Certificate
-from discop.lp._decide import Open, decide, minimal_conflict
-from discop.lp._entropy import entropy_masses
-from discop.lp._envelope import bracket
-from discop.lp._evidence import settle
-from discop.lp._grids import Plan, Question
-from discop.lp._highs import Clock, Stopped
-from discop.lp._members import Member, Point
-from discop.lp._nearest import METRICS, nearest_masses
-from discop.lp._optimise import End, least
+from discop.lp._base import CopulaClass
+from discop.lp._grids import Plan
+from discop.lp._highs import Stopped
+from discop.lp._members import Point
 from discop.lp._program import Objective, Program
 from discop.lp._quantity import Quantity, as_quantity
 from discop.lp._repair import repair
-from discop.lp._results import Bounds, Envelope, Verdict
-from discop.lp._solver import Effort, Session
 from discop.lp._statement import Statement
 from discop.lp._tables import extends
 
-_MOST_VARIABLES = 31
 
-
-def _read_statements(statements: Any) -> tuple[Statement, ...]:
-    if isinstance(statements, Statement):
-        return (statements,)
-    if not isinstance(statements, Iterable) or isinstance(statements, str):
-        raise DiscopError(f"statements must be a list of statements, not {show(statements)}.")
-    listed = tuple(statements)
-    for i, statement in enumerate(listed):
-        if not isinstance(statement, Statement):
-            raise DiscopError(
-                f"statements[{i}] is {show(statement)}, not a statement such as rho >= 0.5, "
-                "extends(S) or exchangeable()."
-            )
-    return tuple({id(x): x for x in listed}.values())
-
-
-def _positive(value: Any, name: str) -> float:
-    if (number := as_number(value, name, infinite=True)) < 0:
-        raise DiscopError(f"{name} must not be negative, but is {show(value)}.")
-    return number
-
-
-def _warn(what: str, gap: float, tol: float, reason: str) -> None:
-    message = f"{what} are valid, but members come only within {gap:.2g}, not {tol:g}: {reason}."
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
-
-
-class _CopulaClass(Immutable):
-    """What both kinds of class can be asked. Each call has its own solver, so threads may share."""
-
-    def __init__(
-        self, statements: Any, n: int | None, dim: int | None, solver: Any, time_limit: float | None
-    ) -> None:
-        listed = _read_statements(statements)
-        if dim is None:
-            fixed = [x._dim for x in listed if x._dim]
-            dim = fixed[0] if fixed else max((x._least_dim for x in listed), default=2)
-        dim = as_count(dim, "dim", minimum=2)
-        if dim > _MOST_VARIABLES:
-            raise TooLargeError(
-                f"a class has at most {_MOST_VARIABLES} variables, not {show(dim)}."
-            )
-        for statement in listed:
-            statement._check_dim(dim)
-        if n is not None:
-            check_size(n**dim, "lp_variables", f"a checkerboard with n = {show(n)}")
-        self._question, self._solver = Question(listed, dim, n), _pulp.check_solver(solver)
-        self._time_limit = None if time_limit is None else _positive(time_limit, "time_limit")
-        self._verdict: Verdict | None = None
-
-    @property
-    def statements(self) -> tuple[Statement, ...]:
-        """What the members satisfy."""
-        return self._question.statements
-
-    @property
-    def dim(self) -> int:
-        """The number of variables."""
-        return self._question.dim
-
-    def __repr__(self) -> str:
-        shown = [*map(str, self.statements[:8]), *["..."] * (len(self.statements) > 8)]
-        n = f", n={self._question.n}" if self._question.n else ""
-        return (
-            f"{type(self).__name__}([{', '.join(shown)}]{n}{f', dim={self.dim}' * (self.dim > 2)})"
-        )
-
-    def _effort(self) -> Effort:
-        return Effort(Clock(self._time_limit), self._solver)
-
-    def check(self) -> Verdict:
-        """Decide whether the class has a member: give one, or a proof that there is none.
-
-        Examples
-        --------
-        >>> from discop.lp import C
-        >>> dc.FrechetClass([C(0.3, 0.3) == 0.1, C(0.4, 0.4) == 0.300000001]).check().status
-        'infeasible'
-        """
-        return self._check(self._effort())
-
-    def _check(self, effort: Effort) -> Verdict:
-        if self._verdict is not None:
-            return self._verdict
-        question, found = self._question, decide(self._question, effort)
-        if isinstance(found, Open):
-            return Verdict("undecided", question, _reason=found.reason)
-        if isinstance(found, Certificate):
-            proof, minimal = minimal_conflict(question, found, effort)
-            self._verdict = Verdict(
-                "infeasible", question, proof, minimal, _time_limit=self._time_limit
-            )
-        else:
-            self._verdict = Verdict("feasible", question, _member=found)
-        return self._verdict
-
-    def _member(self, effort: Effort) -> Member:
-        verdict = self._check(effort)
-        if verdict._member is None:
-            error = InfeasibleError if verdict.status == "infeasible" else UndecidedError
-            raise error(str(verdict), verdict)
-        return verdict._member
-
-    def _read_quantity(self, q: Any) -> Quantity:
-        quantity = as_quantity(q, "q")
-        quantity._check_dim(self.dim)
-        return quantity
-
-    def _least(self, q: Quantity, *, tol: float = 1e-3, max_cells: int | None = None) -> End:
-        """Return the lower end of `bounds`, with no warning."""
-        quantity, effort = self._read_quantity(q), self._effort()
-        return least(self._question, quantity, self._member(effort), effort, tol, max_cells)
-
-    def bounds(self, q: Quantity, *, tol: float = 1e-3, max_cells: int | None = None) -> Bounds:
-        """Return the range of a quantity: rigorous on the outside, attained on the inside.
-
-        The grid is refined until members come within `tol` of both bounds. If it would pass
-        `max_cells` cells first, or time runs out, a `ConvergenceWarning` says so. By default
-        that is about 700^2 cells in two dimensions.
-
-        Examples
-        --------
-        >>> from discop.lp import C, rho
-        >>> bounds = dc.FrechetClass([rho == 0.5]).bounds(C(0.4, 0.5))
-        >>> round(bounds.lower, 2), bounds.upper, bounds.converged
-        (0.1, 0.4, True)
-        """
-        quantity, tol, effort = self._read_quantity(q), _positive(tol, "tol"), self._effort()
-        max_cells = None if max_cells is None else as_count(max_cells, "max_cells")
-        witness = self._member(effort)
-        first = replace(effort, clock=effort.clock.half())
-        low = least(self._question, quantity, witness, first, tol, max_cells)
-        high = least(self._question, -quantity, witness, effort, tol, max_cells)
-        worse = max(low, high, key=lambda end: end.gap)
-        if worse.gap > tol:
-            _warn(f"the bounds of {quantity}", worse.gap, tol, worse.reason)
-        ends = low.bound + 0.0, 0.0 - high.bound
-        return Bounds(
-            quantity, *ends, worse.gap, worse.gap <= tol, self._question, (low.point, high.point)
-        )
-
-    def envelope(self, grid: int | Sequence[ArrayLike], *, tol: float = 1e-2) -> Envelope:
-        """Return the bounds of C at each point of a grid, which is given as for `restrict`.
-
-        Examples
-        --------
-        >>> envelope = dc.FrechetClass([dc.lp.has_diagonal([0, 0.25, 1])]).envelope([0.25, 0.5])
-        >>> envelope.lower[2].round(9).tolist()
-        [0.0, 0.0, 0.25, 0.5]
-        """
-        tol, effort = _positive(tol, "tol"), self._effort()
-        floats = read_grid(grid, self.dim, False, True)
-        check_size(math.prod(len(x) - 1 for x in floats), "lp_variables", "this envelope")
-        knots = [tuple(to_fractions(x)) for x in floats]
-        found, reason = bracket(self._question, knots, self._member(effort), effort, tol)
-        if found.gap > tol:
-            _warn("the bounds of C", found.gap, tol, reason)
-        lower, upper = freeze(0.0 - found.bounds[-1]), freeze(found.bounds[1])
-        points = tuple(map(freeze, found.floats))
-        return Envelope(points, lower, upper, found.gap, found.gap <= tol, self._question)
-
-    def _checkerboards(self, n: int | None, effort: Effort, sizes: Sequence[int]) -> Program:
-        """Return a non-empty program of evenly filled cells: on I_n, or on a grid that suits."""
-        if n is not None and as_count(n, "n") != self._question.n:
-            other = CheckerboardClass(self.statements, n, self.dim)
-            return other._checkerboards(None, effort, sizes)
-        self._member(effort)
-        plan = Plan(self._question)
-        if self._question.n is not None:
-            return Program(plan.model(whole=True), self.statements)
-        for size in sizes:
-            program = Program(plan.even_model(size, everywhere=size > 1), self.statements)
-            session = Session(program, effort)
-            if settle(session, session.minimise(None), None, prove=False):
-                return program
-        raise UndecidedError(
-            f"copulas satisfy the statements, but no checkerboard up to n = {sizes[-1]} does. "
-            "Give a larger n, or use the witness of check().",
-            self._verdict,
-        )
-
-    def _sizes(self, *sizes: int) -> Sequence[int]:
-        """Return these sizes in two dimensions, and in more those with about as many cells."""
-        return sizes if self.dim == 2 else [max(2, int(n ** (2 / self.dim))) for n in sizes]
-
-    def max_entropy(self, n: int | None = None) -> Checkerboard:
-        """Return the checkerboard member on I_n whose density has the greatest entropy.
-
-        It adds the least to what the statements say. Without n, a `FrechetClass` uses the knots
-        of its statements, which gives the maximum over all copulas if they concern points and
-        boxes only; else it joins them with a uniform grid.
-
-        Examples
-        --------
-        >>> member = dc.FrechetClass([dc.lp.C(0.5, 0.5) == 0.4]).max_entropy()
-        >>> member.subcopula.mass.round(9).tolist()
-        [[0.4, 0.1], [0.1, 0.4]]
-        """
-        effort = self._effort()
-        sizes = [1] if Plan(self._question).decides else self._sizes(40, 80, 160)
-        try:
-            program = self._checkerboards(n, effort, sizes)
-            masses, residual = entropy_masses(program, effort)
-        except Stopped as stop:
-            raise UndecidedError(
-                f"the maximum of entropy was not found: {stop}.", self._verdict
-            ) from None
-        if residual > 1e-10:
-            message = f"the member of greatest entropy misses a statement by {residual:.2g}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        model = program.model
-        mass = restore_margins(masses.reshape(model.cells), [np.diff(x) for x in model.floats])
-        return Checkerboard((DiscreteCopula if model.is_uniform() else Subcopula)._from_mass(mass))
-
-    def nearest(self, target: Copula, n: int | None = None, metric: str = "sup") -> Checkerboard:
-        """Return the checkerboard member on I_n that is closest to a copula, at the knots.
-
-        `metric` is "sup", "L1" or, in two dimensions, "D1", as for `distance`. Without n, a
-        `FrechetClass` joins the knots of its statements with a uniform grid.
-
-        Examples
-        --------
-        >>> member = dc.CheckerboardClass([dc.lp.C(0.5, 0.5) >= 0.3], 4).nearest(dc.Independence())
-        >>> round(dc.distance(member, dc.Independence()), 9)
-        0.05
-        """
-        metric = as_choice(metric, METRICS if self.dim == 2 else METRICS[:-1], "metric")
-        target, effort = as_copula(target, "target", self.dim), self._effort()
-        try:
-            program = self._checkerboards(n, effort, self._sizes(20, 40, 80))
-            point = repair(program, nearest_masses(program, target, metric, effort.clock), effort)
-            if point is None:
-                raise Stopped("the solver's answer did not pass the exact check")
-        except Stopped as stop:
-            raise UndecidedError(
-                f"the nearest member was not found: {stop}.", self._verdict
-            ) from None
-        return point.copula(exact=False)  # type: ignore[return-value]
-
-
-class FrechetClass(_CopulaClass):
+class FrechetClass(CopulaClass):
     """All copulas that satisfy some statements.
 
     Statements about finitely many points and boxes are decided on the grid that they induce.
@@ -324,7 +62,7 @@ class FrechetClass(_CopulaClass):
         super().__init__(statements, None, dim, solver, time_limit)
 
 
-class CheckerboardClass(_CopulaClass):
+class CheckerboardClass(CopulaClass):
     """The bistochastic matrices on I_n whose checkerboard copulas satisfy some statements.
 
     A prescribed function is imposed on I_n. The other parameters are those of `FrechetClass`.

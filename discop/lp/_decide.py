@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from discop._numeric.types import Array
-from discop.copula import Independence
 from discop.errors import TooLargeError
+from discop.extensions import Checkerboard
 from discop.lp._certificate import Certificate
 from discop.lp._evidence import find_proof, settle
 from discop.lp._grids import Plan, Question, near
@@ -36,14 +36,22 @@ def decide(question: Question, effort: Effort) -> Member | Certificate | Open:
     """Return a checked member, a verified certificate, or the reason for having neither."""
     try:
         effort.clock.left()
-        if not question.statements and question.n is None:
-            return Independence(question.dim)
+        if question.n is None and (member := _own_checkerboard(question)):
+            return member
         plan = Plan(question)
         if not plan.decides:
             return _bracket(plan, effort)
         return _coarse_proof(plan, effort) or _solve(plan.model(), question, effort)
     except Stopped as stop:
         return Open(str(stop))
+
+
+def _own_checkerboard(question: Question) -> Member | None:
+    """Return the checkerboard of a table, if that is all that is stated."""
+    table, *others = question.statements or [None]
+    if others or not isinstance(table, Extends) or table._axes != tuple(range(question.dim)):
+        return None
+    return Checkerboard(table._subcopula._as_exact())
 
 
 def _solve(model: Model, question: Question, effort: Effort) -> Point | Certificate | Open:
@@ -143,7 +151,7 @@ def minimal_conflict(
 def _are_glued(question: Question, statements: list[Statement]) -> bool:
     """Tell whether these are tables that meet in single axes and form no cycle.
 
-    Conditionally independent copies of their checkerboards then extend them all (Vorob'ev 1962).
+    Their checkerboards, made independent given the shared axes, then extend them all.
     """
     groups: list[set[int]] = []
     for statement in statements:

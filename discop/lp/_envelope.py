@@ -10,6 +10,7 @@ import numpy as np
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.copula._restriction import grid_values
+from discop.lp._evidence import check_not_empty
 from discop.lp._grids import Plan, Question
 from discop.lp._highs import Stopped
 from discop.lp._members import Member, NamedMembers, as_floats, extreme_member
@@ -24,7 +25,7 @@ _ATTAINED = 1e-10
 
 
 class Brackets:
-    """For each side, the bounds of side * C from above, and the greatest values that members reach."""
+    """For each side, upper bounds of side * C, and the greatest values that members reach."""
 
     def __init__(self, grid: Sequence[Knots]) -> None:
         self.grid = grid
@@ -135,6 +136,8 @@ def _sweep(
                 np.multiply.outer, (x[i] for x, i in zip(covers, index, strict=True)), layers
             )
             solution = session.minimise(cost.ravel(), within=0.0 if outer and inner else tol / 20)
+            if not inner:
+                check_not_empty(session, solution)
             if outer:
                 bounds[index] = min(bounds[index], solution.error + 1e-15 - solution.bound)
             if inner and solution.fits:

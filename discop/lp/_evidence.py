@@ -23,6 +23,19 @@ _ROUNDS = 12
 _CLEAR, _FAR = 1e-9, 10**5
 
 
+class Refuted(Exception):
+    """A finer grid excludes a class whose witness met a function on a coarser grid only."""
+
+    def __init__(self, certificate: Certificate) -> None:
+        self.certificate = certificate
+
+
+def check_not_empty(session: Session, solution: Solution) -> None:
+    """Raise `Refuted` if a solution of an outer model misses rows because nothing meets them."""
+    if not solution.fits and (proof := find_proof(session, session.minimise(None))):
+        raise Refuted(proof)
+
+
 def settle(
     session: Session, solution: Solution, cost: Array | None, *, prove: bool
 ) -> Point | Certificate | None:
@@ -94,7 +107,7 @@ def _less(first: Array, second: Array) -> Array:
 
 
 def _basis(session: Session) -> tuple[Array, Array, Array, Array]:
-    """Return the basic variables, the rows that hold them, their ends, and basic elastic columns."""
+    """Return the basic variables, the rows that hold them, at which end, and elastic columns."""
     basic, tight, at_upper = session.basis()
     elastic = basic[session.columns[basic] < 0]
     holding = ~np.isin(tight, session.owners[elastic])

@@ -23,6 +23,8 @@ from discop.lp._terms import Mean
 #: Values of f that one quadrature uses at least, and the bits that a coefficient keeps.
 _NODES = 2**18
 _BITS = 46
+#: Up to this many values of f, a checkerboard is integrated on its own cells.
+_MOST_NODES = 2 * 10**7
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +177,13 @@ class Expectation(Mean):
         if len(axes) == 1:
             return float(self._cell_means([np.array([0.0, 1.0])])[0]), 0.0
         margin = copula.margin(axes)
+        S = margin._as_checkerboard()
+        if S is not None and math.prod(3 * size for size in S.shape) <= _MOST_NODES:
+            knots, mass = [x.astype(float) for x in S.grid], S._as_float().mass
+            fine, coarse = (
+                (mass * self._cell_means(knots, k)).sum() for k in (_NODES, _NODES // 5)
+            )
+            return float(fine), float(abs(fine - coarse))
         n = max(1, int(_NODES ** (1 / len(axes)) / 8))
         coarse, middle, fine = (self._on_grid(margin, k * n) for k in (1, 2, 4))
         # A checkerboard is off by a multiple of 1/n^2, which Richardson's rule removes.
@@ -185,7 +194,7 @@ class Expectation(Mean):
         for axis in range(copula.dim):
             breaks = copula._breaks(axis)
             knots.append(np.union1d(np.arange(n + 1) / n, breaks if len(breaks) <= 4 * n else []))
-        mass = np.asarray(copula.restrict(knots).mass, dtype=float)
+        mass = np.asarray(copula._cell_masses(tuple(knots)), dtype=float)
         return float((mass * self._cell_means(knots)).sum())
 
 

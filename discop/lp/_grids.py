@@ -106,7 +106,8 @@ class Plan:
 
     def _fills(self) -> tuple[Fill, ...]:
         dim, measured = self.needs.dim, sorted(self.needs.corners)
-        check_size(2 ** len(measured), "lp_variables", "a measure of so many axes")
+        size = 2 ** len(measured) * (len(self.question.statements) + 1)
+        check_size(size, "lp_variables", f"stating measures of {len(measured)} variables")
         choices = [(1, -1) if axis in measured[1:] else (1,) for axis in range(dim)]
         every = list(itertools.product(*choices)) if measured else []
         fills = [x for x in every if all(s._allows(x) for s in self.question.statements)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from discop._numeric.types import Array
 
+#: A model with fewer entries is solved before anyone could interrupt it.
+_QUICK_ENTRIES = 20_000
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -51,23 +54,53 @@ def new_solver() -> Any:
     highs = highspy.Highs()
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
-    highs.setCallback(_let_signals_in, None)
-    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
     return highs
-
-
-def _let_signals_in(*event: Any) -> None:
-    """Do nothing at each iteration: Python handles Ctrl-C only while it runs."""
 
 
 def run(highs: Any, clock: Clock, method: str = "simplex") -> bool:
     """Solve by "simplex" from the last basis, or by "ipm" to a basis; tell if it is optimal."""
     highs.setOptionValue("solver", method)
     highs.setOptionValue("time_limit", highs.getRunTime() + clock.left())
-    highs.run()
+    if highs.getNumNz() < _QUICK_ENTRIES:
+        highs.run()
+    else:
+        _run_interruptibly(highs)
     clock.left()
     return bool(highs.getModelStatus().name == "kOptimal")
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Solve in a thread of its own, so that the caller's can take Ctrl-C and call it off."""
+    import highspy
+
+    kinds = highspy.cb.HighsCallbackType
+    finished, cancelled = threading.Event(), threading.Event()
+
+    def poll(kind: Any, message: Any, state: Any, answer: Any, data: Any) -> None:
+        answer.user_interrupt = cancelled.is_set()
+
+    def work() -> None:
+        try:
+            highs.run()
+            # HiGHS keeps a scheduler for each thread that has called it, under either name.
+            getattr(highs, "resetThreadScheduler", highs.resetGlobalScheduler)(False)
+        finally:
+            finished.set()
+
+    highs.setCallback(poll, None)
+    highs.startCallback(kinds.kCallbackSimplexInterrupt)
+    highs.startCallback(kinds.kCallbackIpmInterrupt)
+    highs.setOptionValue("threads", 1)
+    try:
+        threading.Thread(target=work).start()
+        while not finished.wait(0.1):
+            pass
+    finally:
+        cancelled.set()
+        finished.wait(5)
+    highs.setOptionValue("threads", 0)
+    highs.stopCallback(kinds.kCallbackSimplexInterrupt)
+    highs.stopCallback(kinds.kCallbackIpmInterrupt)
 
 
 def packed(

@@ -92,6 +92,8 @@ def as_floats(member: Member) -> Copula:
     """Return a member as the copula that users get."""
     if isinstance(member, Point):
         return member.copula(exact=False)
+    if isinstance(member, Checkerboard):
+        return Checkerboard(member.subcopula._as_float())
     if type(member) is Patchwork and member.exact:
         if isinstance(member.fill, Copula) and max(member.subcopula.shape) == 1:
             return member.fill
@@ -101,12 +103,9 @@ def as_floats(member: Member) -> Copula:
 
 def recheck(point: Point, statements: Sequence[Statement]) -> bool:
     """Test the copula of a point against each statement, without the rows that gave it."""
-    # A checkerboard of I_n meets a function on I_n. A large coefficient may magnify rounding.
-    return all(
-        x._violation(point.coarse, point.model.n if x._on_grid else None) <= 1e-9
-        or (x._finite and x._violation(point.copula(exact=True), None) <= 1e-9)
-        for x in statements
-    )
+    # A checkerboard of I_n meets a function on I_n.
+    n = point.model.n
+    return all(x._violation(point.coarse, n if x._on_grid else None) <= 1e-9 for x in statements)
 
 
 def _as_patchwork(copula: Copula) -> Copula:
@@ -121,7 +120,7 @@ def satisfies(copula: Copula, statement: Statement, *, exactly: bool) -> bool:
         if not statement._is_closed_form():
             return False
         return statement._violation(copula, None) <= (0 if exactly else _ROUNDING)
-    grid = 8 * check_resolution(copula.dim, surface=True) if copula.dim < 4 else None
+    grid = 8 * check_resolution(2, surface=True) if copula.dim == 2 else None
     return (
         statement._violation(as_floats(copula), grid if statement._on_grid else None) <= _ROUNDING
     )
@@ -157,7 +156,8 @@ class NamedMembers:
     def __init__(self, statements: Sequence[Statement], dim: int) -> None:
         self._numbers = [x for x in statements if isinstance(x, Comparison)]
         others = [x for x in statements if not isinstance(x, Comparison)]
-        named = [copula for x in others for copula in x._examples(dim)]
+        sources = [*others, *self._numbers[:4]]
+        named = [copula for x in sources for copula in x._examples(dim)]
         named += [Independence(dim), Comonotone(dim), *[Countermonotone()] * (dim == 2)]
         self.copulas = [
             copula for copula in named if all(satisfies(copula, x, exactly=False) for x in others)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from discop._numeric.immutable import Immutable
+from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import DiscopError
 
@@ -213,6 +214,8 @@ class Model(Immutable):
     def blocks(self, start: dict[int, Array], stop: dict[int, Array]) -> Blocks:
         """Return one row for each range of variables; an axis that is not named is taken whole."""
         count = len(next(iter(stop.values())))
+        # A row holds exact numbers, and takes several times the memory of a variable.
+        check_size(4 * count, "lp_variables", f"a statement of {count:,} rows")
         first = np.zeros((count, self.dim + 1), dtype=np.intp)
         last = np.tile(self.shape, (count, 1))
         for axis in stop:

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.copula._restriction import grid_values
-from discop.lp._highs import Clock, Stopped, load, run
+from discop.lp._highs import Clock, Stopped, load, packed, run
 from discop.lp._program import Program
 
-METRICS = ("sup", "L1", "D1")
+METRICS = ("sup", "L1", "L2", "D1")
+_CUTTING_ROUNDS = 200
 
 
 def nearest_masses(program: Program, target: Copula, metric: str, clock: Clock) -> Array:
@@ -25,6 +27,7 @@ def nearest_masses(program: Program, target: Copula, metric: str, clock: Clock) 
 
     model = program.model
     size, scale = model.size, max(model.cells)
+    check_size(20 * size, "lp_variables", "the nearest member on this grid")
     widths = [np.diff(knots) for knots in model.floats]
     steps = [sparse.eye_array(n) - sparse.eye_array(n, k=-1) for n in model.cells]
     same = [sparse.eye_array(n) for n in model.cells]
@@ -54,6 +57,36 @@ def nearest_masses(program: Program, target: Copula, metric: str, clock: Clock) 
     costs = np.concatenate([zero, cost / cost.max()])
     highs = load(costs, sparse.block_array(blocks), (lower, upper), (floors, np.inf + 0 * costs))
     highs.setOptionValue("presolve", "on")
-    if not (run(highs, clock, "ipm") or run(highs, clock)):
+    if metric == "L2":
+        solved = _least_squares(highs, costs[-size:], clock)
+    else:
+        solved = run(highs, clock, "ipm") or run(highs, clock)
+    if not solved:
         raise Stopped("the floating-point solver failed")
-    return np.array(highs.getSolution().col_value[:size]) / scale
+    return np.asarray(np.array(highs.getSolution().col_value[:size]) / scale)
+
+
+def _least_squares(highs: Any, weights: Array, clock: Clock) -> bool:
+    """Minimise the weighted squares of the errors instead of their sizes, by cutting planes.
+
+    Each bound t is kept above tangents of e^2, and a tangent is added wherever it falls short.
+    """
+    size = len(weights)
+    first = highs.getNumRow() - 2 * size
+    highs.deleteRows(2 * size, np.arange(first, first + 2 * size, dtype=np.int32))
+    for _ in range(_CUTTING_ROUNDS):
+        if not run(highs, clock):
+            return False
+        _, errors, bounds = np.split(np.array(highs.getSolution().col_value), 3)
+        shortfall = errors**2 - bounds
+        allowed = 1e-6 * (weights @ errors**2) / weights.sum() + 1e-8
+        short = np.flatnonzero(shortfall > allowed)
+        if not len(short):
+            return True
+        each = np.arange(len(short))
+        columns = np.concatenate([size + short, 2 * size + short])
+        matrix = packed(
+            np.tile(each, 2), columns, np.append(-2 * errors[short], 1.0 + 0 * each), len(each)
+        )
+        highs.addRows(len(each), -(errors[short] ** 2), each + np.inf, *matrix)
+    return False

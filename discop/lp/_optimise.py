@@ -12,7 +12,7 @@ import numpy as np
 from discop._numeric.exact import to_fraction
 from discop._numeric.types import Array
 from discop.copula import Copula
-from discop.lp._evidence import exact_bound, settle
+from discop.lp._evidence import check_not_empty, exact_bound, settle
 from discop.lp._grids import Plan, Question, near
 from discop.lp._highs import Stopped
 from discop.lp._members import Member, NamedMembers, Point, as_floats, extreme_member, recheck
@@ -145,7 +145,7 @@ class _Search:
         doubt = ROUNDING * sum(abs(w) for w, _ in boxes) + _QUADRATURE * sum(
             abs(w) for w, _ in means
         )
-        # Slack on each cell of a table can move a value of C by their sum, and rho by 12 times that.
+        # Slack on the cells of a table can move C by its sum, and a measure by 24 times that.
         tables = [x._table for x in question.statements if isinstance(x, Extends)]
         slack = sum(slack * len(masses) for _, masses, slack in tables)
         spread = 24 * slack * sum(abs(w) for w, _ in [*boxes, *means])
@@ -178,6 +178,8 @@ class _Search:
         session = Session(program, self.effort, near(model, supports))
         within = 0.0 if outer and inner else self.tol / float(objective.unit) / 20
         solution = session.minimise(objective.cost, within=within)
+        if outer and not inner:
+            check_not_empty(session, solution)
         if outer:
             self.raise_bound(objective.value(solution.bound - solution.error - objective.error))
         plain = not (program.integrals or objective.matrix.integrals)

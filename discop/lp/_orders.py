@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,7 @@ from discop._numeric.limits import check_cells
 from discop._numeric.types import Scalar
 from discop.copula._base import Copula, as_copula
 from discop.copula._restriction import grid_values
+from discop.extensions import maximal_extension, minimal_extension
 from discop.lp._model import Fill, Integral, Model, Rows, objects
 from discop.lp._statement import (
     ROUNDING,
@@ -76,6 +78,12 @@ class Beyond(Statement):
 
     def _allows(self, fill: Fill) -> bool:
         return not fill or (min(fill) > 0 if self._side > 0 else fill == (1, -1))
+
+    def _examples(self, dim: int) -> Sequence[Copula]:
+        # Carley's extension of a copula's values on any grid lies on one side of that copula.
+        extension = maximal_extension if self._side > 0 else minimal_extension
+        sizes = (2, 5, 10) if dim == 2 else ()
+        return [self._copula, *(extension(self._copula.discretize(n)) for n in sizes)]
 
     def _extreme(self, side: int, dim: int) -> Copula | None:
         return self._copula if side == -self._side else None

@@ -13,6 +13,7 @@ import numpy as np
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.types import Array
+from discop.lp._expansion import bounded
 from discop.lp._model import Blocks, Model, Rows, join
 from discop.lp._quantity import Quantity
 from discop.lp._statement import Statement
@@ -212,10 +213,10 @@ class Objective:
 
     @classmethod
     def of(cls, quantity: Quantity, model: Model) -> Objective:
-        rows = quantity._bounded(model, -math.inf, Fraction(0), objective=True)
+        expansion = quantity._expand(model.dim)
+        rows = bounded(expansion, model, -math.inf, Fraction(0), objective=True)
         matrix = Matrix(model, [replace(rows, upper=np.zeros(1, dtype=object), slack=Fraction(0))])
-        constant = quantity._expand(model.dim).constant
-        return cls(matrix, matrix.adjoint(np.ones(1)), rows.unit, constant)
+        return cls(matrix, matrix.adjoint(np.ones(1)), rows.unit, expansion.constant)
 
     @property
     def error(self) -> float:

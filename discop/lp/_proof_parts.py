@@ -78,8 +78,9 @@ def proof_table(
     rows = [(x.label, short(x.multiplier), x.statement) for x in parts[:_MOST_LINES]]
     notes = [f"... and {len(parts) - _MOST_LINES} more."] * (len(parts) > _MOST_LINES)
     strips = sum(y != 0 for y in margins)
+    helped = f"With {strips} strip{'s' * (strips > 1)} of the uniform margins, this"
     notes.append(
-        f"With {strips} strip{'s' * (strips != 1)} of the uniform margins, this sum must be at "
-        f"least {short(floor)}, but no cell gives it more than {short(largest)}."
+        f"{helped if strips else 'This'} sum must be at least {short(floor)}, "
+        f"but no cell gives it more than {short(largest)}."
     )
     return Table(f"Proof on {grid_name(model)}:", rows, ("term", "times", "from"), notes)

@@ -17,8 +17,9 @@ from discop._numeric.types import Array, Scalar
 from discop.copula import Independence
 from discop.copula._base import Copula
 from discop.copula._restriction import grid_values
-from discop.lp._model import Blocks, Fill, Model, Rows, join
+from discop.lp._model import Blocks, Fill, Integral, Model, Rows, join
 from discop.lp._statement import Needs, Statement
+from discop.lp._terms import Concordance
 
 #: Points of the grid on which `holds` tests a property.
 _POINTS = 20_000
@@ -117,6 +118,21 @@ class _PositiveDependence(_Property):
     def _ask(self, needs: Needs) -> None:
         needs.crowded = True
 
+    def _rows(self, model: Model) -> Rows:
+        lower, blocks = self._at_least(model)
+        # Knots alone say little about these integrals, but they are 0 for Pi and grow with C.
+        measures = [Concordance(x) for x in ("rho", "footrule", "gini")[: model.triangles + 1]]
+        integrals = tuple(
+            Integral(len(lower) + k, Fraction(1), x, 1, 0)
+            for k, x in enumerate(measures if model.triangles and model.corners else [])
+        )
+        lower = np.append(lower, np.zeros(len(integrals), dtype=object))
+        return Rows(lower, np.full(len(lower), math.inf, dtype=object), blocks, integrals)
+
+    @abstractmethod
+    def _at_least(self, model: Model) -> tuple[Array, Blocks]:
+        """Return the lower ends of the rows, and their blocks."""
+
     def _extreme(self, side: int, dim: int) -> Copula | None:
         return Independence() if side < 0 and dim == 2 else None
 
@@ -127,7 +143,7 @@ class QuadrantDependent(_PositiveDependence):
     def __repr__(self) -> str:
         return "positively_quadrant_dependent()"
 
-    def _rows(self, model: Model) -> Rows:
+    def _at_least(self, model: Model) -> tuple[Array, Blocks]:
         places, levels = zip(*(_ticks(model, axis) for axis in range(model.dim)), strict=True)
         corners = np.meshgrid(*(x[1:] for x in places), indexing="ij")
         parts = [model.blocks({}, {axis: x.ravel() for axis, x in enumerate(corners)})]
@@ -139,8 +155,7 @@ class QuadrantDependent(_PositiveDependence):
             upper = model.blocks(start, {k: 0 * x + model.shape[k + 1] for k, x in start.items()})
             parts.append(upper._replace(row=upper.row + len(upper.row)))
             products.append(reduce(np.multiply.outer, [1 - x[:-1] for x in levels]).ravel())
-        lower = np.concatenate(products)
-        return Rows(lower, np.full(len(lower), math.inf, dtype=object), join(parts))
+        return np.concatenate(products), join(parts)
 
     def _miss(self, values: Array, knots: Array) -> float:
         product = reduce(np.multiply.outer, [knots] * values.ndim)
@@ -159,7 +174,7 @@ class StochasticallyIncreasing(_PositiveDependence):
     def __repr__(self) -> str:
         return f"stochastically_increasing({f'given_axis={self._given}' * (self._given > 0)})"
 
-    def _rows(self, model: Model) -> Rows:
+    def _at_least(self, model: Model) -> tuple[Array, Blocks]:
         strips, levels = _ticks(model, self._given)
         widths = np.diff(levels)
         # mass[i] / widths[i] >= mass[i + 1] / widths[i + 1], with the larger weight scaled to 1.
@@ -174,15 +189,13 @@ class StochasticallyIncreasing(_PositiveDependence):
                 blocks = model.blocks(start, {**stop, axis: top})
                 parts.append(blocks._replace(row=blocks.row + count, weight=weight[i]))
             count += len(i)
-        return Rows(
-            np.zeros(count, dtype=object), np.full(count, math.inf, dtype=object), join(parts)
-        )
+        return np.zeros(count, dtype=object), join(parts)
 
     def _miss(self, values: Array, knots: Array) -> float:
         worst, widths = 0.0, np.diff(knots)[:, None]
         for axis in set(range(values.ndim)) - {self._given}:
             pair = np.moveaxis(values, (self._given, axis), (0, 1))
-            strips = np.diff(pair[(..., *[-1] * (values.ndim - 2))], axis=0)
+            strips = np.diff(pair.reshape(*pair.shape[:2], -1)[..., -1], axis=0)
             rise = np.diff(strips / widths, axis=0) * np.minimum(widths[:-1], widths[1:])
             worst = max(worst, rise.max(initial=0))
         return worst

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.inputs import first_index, show, show_point
+from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import DiscopError
 from discop.lp._highs import Clock, packed
@@ -58,7 +59,9 @@ def to_problem(program: Program, objective: Objective) -> tuple[Any, Array]:
 
     model = program.model
     n, every = model.cells[0], np.arange(program.count)
-    matrix = packed(*program.entries(every, np.arange(model.size)), program.count)
+    row, column, value = program.entries(every, np.arange(model.size))
+    matrix = packed(row, column, value, program.count)
+    check_size(matrix[0], "lp_variables", "PuLP, which keeps an object for each coefficient,")
     names = ["x_" + "_".join(map(str, cell)) for cell in np.ndindex(model.cells)]
     rows = [f"margin_{axis}_{i}" for axis in range(model.dim) for i in range(n)]
     for k, part in enumerate(program.parts[1:]):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from discop._numeric.inputs import as_count, show
 from discop._numeric.types import Scalar
 from discop.copula._base import Copula, as_copula
 from discop.errors import DiscopError
-from discop.lp._model import Blocks, Fill, Integral, Model, Rows, Sides, join, objects
+from discop.lp._expansion import Expansion, bounded
+from discop.lp._model import Fill, Model, Rows, objects
 from discop.lp._statement import (
-    ROUNDING,
     Needs,
     Statement,
     check_dim,
@@ -30,14 +30,6 @@ from discop.lp._tables import extreme_extension, suggest_cuts
 from discop.lp._terms import Blomqvist, Box, Mean, Pair
 
 Term: TypeAlias = Box | Blomqvist | Mean
-
-
-class Expansion(NamedTuple):
-    """A quantity in a known number of variables."""
-
-    boxes: list[tuple[Fraction, Box]]
-    means: list[tuple[Fraction, Mean]]
-    constant: Fraction
 
 
 class Quantity(Immutable):
@@ -97,9 +89,10 @@ class Quantity(Immutable):
         if not isinstance(axes, tuple) or len(axes) != 2 or axes[0] == axes[1]:
             raise DiscopError(f"{self} needs two distinct axes, as in {self}[0, 2]: {show(axes)}.")
         i, j = (as_count(axis, "an axis", minimum=0) for axis in axes)
-        return Quantity._of(replace(term, chosen=(i, j)))  # type: ignore[arg-type]
+        return Quantity._of(replace(term, chosen=(i, j)))
 
     def __add__(self, other: Quantity | Scalar) -> Quantity:
+        as_quantity(self, "a quantity")
         other = as_quantity(other, "what is added to a quantity", number=True)
         dim, least = self._dim or other._dim, max(self._least_dim, other._least_dim)
         if dim is not None:
@@ -232,67 +225,6 @@ class Quantity(Immutable):
             total += weight * limits[weight < 0]
         return total
 
-    def _bounded(self, model: Model, low: Any, high: Any, *, objective: bool = False) -> Rows:
-        """Return rows for low <= quantity <= high, scaled to coefficients near 1."""
-        boxes, means, constant = self._expand(model.dim)
-        sizes = [abs(w) for w, _ in boxes] + [abs(w) * x.magnitude(model) / 16 for w, x in means]
-        unit = max(sizes, default=Fraction(1))
-        # No member gets this far, so a more distant end says the same as this one.
-        reach = 64 * len(sizes) + 1
-        low, high = (
-            x if isinstance(x, float) else min(max((x - constant) / unit, -reach), reach)
-            for x in (low, high)
-        )
-        ends = _ends(model, [mean for _, mean in means], low, high, objective)
-        integrals = [
-            Integral(row, weight / unit, mean, side if weight > 0 else -side, form % mean.forms)
-            for row, (_, _, side, form) in enumerate(ends)
-            for weight, mean in means
-        ]
-        blocks = _sum_of_boxes(model, boxes, unit)
-        blocks = join([blocks._replace(row=blocks.row + row) for row in range(len(ends))])
-        by_quadrature = any(x.side == 0 for x in integrals) and any(
-            not mean.closed_form for _, mean in means
-        )
-        lower, upper = objects(end[0] for end in ends), objects(end[1] for end in ends)
-        return Rows(lower, upper, blocks, tuple(integrals), 100 * ROUNDING * by_quadrature, unit)
-
-
-def _ends(
-    model: Model, means: list[Mean], low: Any, high: Any, objective: bool
-) -> list[tuple[Any, Any, int, int]]:
-    """Return each row's ends, and the side and form of the coefficients that it uses.
-
-    An outer model gives every doubt to the statement. An inner one gives none, except that only
-    quadrature can meet two ends at once.
-    """
-    if not means or model.n:
-        return [(low, high, 0, 0)]
-    if model.fills:
-        has_low, has_high = not isinstance(low, float), not isinstance(high, float)
-        return [(low, high, has_high - has_low, 0)]
-    ends = []
-    for form in range(1 if objective else max(mean.forms for mean in means)):
-        if not isinstance(low, float):
-            ends.append((low, math.inf, 1, form))
-        if not isinstance(high, float):
-            ends.append((-math.inf, high, -1, form))
-    return ends
-
-
-def _sum_of_boxes(model: Model, boxes: list[tuple[Fraction, Box]], unit: Fraction) -> Blocks:
-    count = np.arange(len(boxes))
-    sides = {
-        axis: Sides(
-            [x for _, box in boxes for x in (box.lower[axis], box.upper[axis])],
-            2 * count,
-            2 * count + 1,
-        )
-        for axis in range(model.dim)
-    }
-    weights = objects(1 if weight == unit else weight / unit for weight, _ in boxes)
-    return model.boxes(sides).regroup(0 * count, weights)
-
 
 def as_quantity(value: Any, name: str, *, number: bool = False) -> Quantity:
     """Return `value` if it is a quantity; with `number`, a constant serves too."""
@@ -347,12 +279,13 @@ class Comparison(Statement):
                 suggest_cuts(needs, (0, 1), *table)
 
     def _rows(self, model: Model) -> Rows:
-        return self._quantity._bounded(model, self._low, self._high)
+        return bounded(self._quantity._expand(model.dim), model, self._low, self._high)
 
     def _violation(self, copula: Copula, grid: int | None) -> Scalar:
         value, error = self._quantity._evaluate(copula)
         miss: Scalar = max(self._low - value, value - self._high)
-        return miss - error if error else miss
+        unit = max((abs(weight) for weight, _ in self._quantity._terms), default=0) or 1
+        return (miss - error if error else miss) / unit
 
     def _allows(self, fill: Fill) -> bool:
         return not (fill and self._by_quadrature(None))

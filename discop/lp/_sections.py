@@ -38,8 +38,8 @@ from discop.lp._statement import (
 )
 from discop.lp._tables import value_rows
 
-#: A function is searched on this grid for a place where it can be no section.
-_SCAN = 2560
+#: A function is searched on these grids for a place where it can be no section.
+_SCANS = (10, 80, 2560)
 #: The values from which the means of a function between knots are computed.
 _SAMPLES = 2**16
 _CONSTRUCTIONS = {
@@ -91,9 +91,9 @@ class HasSection(Statement):
             raise DiscopError(f"{self._function.name} is {values[i]} at {show(t[i])}.")
         return values
 
-    def _faults(self, dim: int) -> Array:
+    def _faults(self, dim: int, n: int) -> Array:
         """Return the ends of the step in which a function is furthest from being a section."""
-        t = np.arange(_SCAN + 1) / _SCAN
+        t = uniform_grid(n)
         values, points = self._call(t), self._line(t, dim)
         moves, steps = np.diff(points, axis=0), np.diff(values)
         excess = np.maximum.reduce(
@@ -105,11 +105,12 @@ class HasSection(Statement):
             ]
         )
         worst = int(excess.argmax())
-        return objects(Fraction(worst + k, _SCAN) for k in (0, 1) if excess[worst] > 4 * ROUNDING)
+        return objects(Fraction(worst + k, n) for k in (0, 1) if excess[worst] > 4 * ROUNDING)
 
     def _ask(self, needs: Needs) -> None:
         if self._function:
-            t = np.concatenate([uniform_grid(1, exact=True), self._faults(needs.dim)])
+            faults = next(filter(len, (self._faults(needs.dim, n) for n in _SCANS)), objects([]))
+            t = np.concatenate([uniform_grid(1, exact=True), faults])
             needs.curves.update(self._moving_axes(needs.dim))
             needs.shared |= self._level is None
             needs.mirrored |= self._creases == 2

@@ -125,9 +125,10 @@ class Statement(Immutable, ABC):
     def holds(self, copula: Copula, *, tol: float = 1e-9, grid: int | None = None) -> bool:
         """Tell whether a copula satisfies the statement, up to `tol`.
 
-        A statement about a whole curve or the whole cube is tested on I_n with n = `grid`. By
-        default a prescribed function is tested where `FrechetClass` imposes it, and a property
-        on a fine grid that includes the copula's own knots.
+        The tolerance of a comparison is relative to its largest coefficient. A statement about
+        a whole curve or the whole cube is tested on I_n with n = `grid`. By default a prescribed
+        function is tested where `FrechetClass` imposes it, and a property on a fine grid that
+        includes the copula's own knots.
         """
         copula = as_copula(copula, "copula")
         self._check_dim(copula.dim)

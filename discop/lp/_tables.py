@@ -36,7 +36,7 @@ def read_axes(axes: Any) -> tuple[int, ...] | None:
     """Return distinct axes of a copula whose number of variables is not known yet."""
     if axes is None:
         return None
-    listed = list(axes) if isinstance(axes, Iterable) and np.ndim(axes) == 1 else []
+    listed = list(axes) if isinstance(axes, Sequence) or np.ndim(axes) == 1 else []
     chosen = tuple(as_count(axis, "each of axes", minimum=0) for axis in listed)
     if not chosen or len(set(chosen)) < len(chosen):
         raise DiscopError(f"axes must be a list of distinct axes, not {show(axes)}.")
@@ -84,7 +84,7 @@ class Extends(Statement):
         if isinstance(S, DiscreteCopula):
             knots = [uniform_grid(S.n, exact=True)] * S.dim
         else:
-            knots = [np.minimum(to_fractions(x), Fraction(1)) for x in S.grid]
+            knots = [to_fractions(np.minimum(x, 1)) for x in S.grid]
             for axis in knots:
                 axis[-1] = Fraction(1)
         if not S.exact and not self._adds_up_exactly(knots, masses):

@@ -139,7 +139,11 @@ class _Tau(Quantity):
             "rho, gini, footrule and blomqvist are linear."
         )
 
-    __getitem__ = __add__ = __radd__ = _read_factor = _check_dim
+    def _read_factor(self, factor: Any) -> NoReturn:
+        self._check_dim(None)
+
+    def __getitem__(self, axes: Any) -> NoReturn:
+        self._check_dim(None)
 
 
 #: Spearman's rho, 12 E[UV] - 3. In more dimensions `rho[i, j]` picks a pair, as for the others.

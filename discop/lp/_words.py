@@ -122,7 +122,7 @@ def explain(
         notes = []
     if not notes:
         size = short(certificate.violation)
-        notes.append(f"Every {_kind(question.n)} misses a stated value by at least {size}.")
+        notes.append(f"Every {_kind(question.n)} misses what they imply by at least {size}.")
     if not minimal:
         notes.append("It was not settled whether each of them is needed for the conflict.")
     notes.append(f"The proof is on {grid_name(certificate._model)}: see certificate.verify().")
@@ -154,7 +154,7 @@ def _range_left(conflict: Question, effort: Effort) -> list[str]:
     start = f"Given {given}" if count else f"For every {_kind(conflict.n)}"
     if count and conflict.n:
         start += f", on I_{conflict.n}"
-    digits = min(15, max(6, 2 - math.floor(math.log10(max(miss, 1e-20)))))
+    digits = min(15, max(6, 2 - math.floor(math.log10(max(float(miss), 1e-20)))))
     ends = interval(low.bound, -negated.bound, digits)
     least_miss = "" if max(low.gap, negated.gap) < miss / 1000 else "at least "
     size = f"{float(miss):.3g}" if float(miss) else short(miss)
