@@ -15,7 +15,7 @@ from discop.copula import Copula
 from discop.errors import DiscopError
 from discop.finite import DiscreteCopula, PermutationCopula, Subcopula
 from discop.plot._canvas import BLUE, GREY, VERMILION, bivariate, one_axes, panels, set_title
-from discop.plot._mass import draw_mass
+from discop.plot._mass import darkest_density, draw_mass
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +58,7 @@ def birkhoff(D: DiscreteCopula, *, terms: int = 9, ax: Axes | Sequence[Axes] | N
 def star(
     A: Copula | Subcopula, B: Copula | Subcopula, *, ax: Axes | Sequence[Axes] | None = None
 ) -> Any:
-    """Draw the masses of A, B and their star product.
+    """Draw the masses of A, B and their star product, in the same shades.
 
     Examples
     --------
@@ -70,8 +70,9 @@ def star(
     first: Any = bivariate(A, "A")
     subjects = {"A": A, "B": bivariate(B, "B"), "A * B": constructions.star(first, B)}
     three, result = panels(ax, 3)
+    top = max(map(darkest_density, subjects.values()))
     for axes, (title, subject) in zip(three, subjects.items(), strict=True):
-        draw_mass(axes, subject)
+        draw_mass(axes, subject, top=top)
         set_title(axes, title)
     return result
 

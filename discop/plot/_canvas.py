@@ -10,6 +10,7 @@ import numpy as np
 
 from discop._numeric.display import cell_text
 from discop._numeric.inputs import show
+from discop._numeric.types import Array
 from discop.copula._base import Copula, as_copula
 from discop.errors import DiscopError
 from discop.finite import Subcopula
@@ -22,6 +23,7 @@ BLUE, VERMILION, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 GREY = "#666666"
 SHADES = "Blues"
 _MOST_LABELS = 24
+_LABEL_ROOM = 0.04
 
 
 class _MissingMatplotlibError(DiscopError, ImportError):
@@ -48,7 +50,7 @@ def one_axes(ax: Axes | None, projection: str | None = None, *, wide: bool = Fal
     from matplotlib.axes import Axes
 
     if ax is None:
-        return _figure(6.4 if wide else 5.4, 4.6).add_subplot(projection=projection)
+        return _figure(7.6 if wide else 5.4, 4.6).add_subplot(projection=projection)
     if not isinstance(ax, Axes):
         raise DiscopError(f"ax must be a matplotlib Axes, not {show(ax)}.")
     if projection not in (None, ax.name):
@@ -100,6 +102,19 @@ def set_title(ax: Axes, *lines: str) -> None:
     ax.set_title("\n".join(wrapped), fontsize="medium")
 
 
+def _with_room(knots: Array) -> list[int]:
+    """Return the categories to label: the widest first, then those that do not crowd them."""
+    widths, centres = np.diff(knots), (knots[1:] + knots[:-1]) / 2
+    filled = np.flatnonzero(widths > 0)
+    if len(filled) > _MOST_LABELS:
+        filled = np.unique(np.searchsorted(knots, np.linspace(0.05, 0.95, 10)) - 1)
+    kept: list[int] = []
+    for i in filled[np.argsort(-widths[filled], kind="stable")]:
+        if (np.abs(centres[kept] - centres[i]) > _LABEL_ROOM).all():
+            kept.append(i)
+    return sorted(kept)
+
+
 def unit_square(ax: Axes, subject: Any = None) -> None:
     """Frame the unit square; a table's labels stand at the middle of their categories."""
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="u", ylabel="v", aspect="equal")
@@ -110,15 +125,19 @@ def unit_square(ax: Axes, subject: Any = None) -> None:
     for axis, knots, labels in zip(
         (ax.xaxis, ax.yaxis), table._float_grid, table.labels, strict=True
     ):
-        filled = np.flatnonzero(np.diff(knots) > 0)
-        if len(filled) > _MOST_LABELS:
-            filled = np.unique(np.searchsorted(knots, np.linspace(0.05, 0.95, 10)) - 1)
+        filled = _with_room(knots)
         texts = [plain(labels[i]) for i in filled]
         slanted = axis is ax.xaxis and sum(map(len, texts)) > 24
         style: dict[str, Any] = (
             {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         )
-        axis.set_ticks((knots[filled] + knots[filled + 1]) / 2, texts, **style)
+        axis.set_ticks((knots[:-1] + knots[1:])[filled] / 2, texts, **style)
+
+
+def scatter(ax: Axes, x: Array, y: Array, weight: Array | float = 1.0) -> None:
+    """Draw points, the smaller the more there are, with areas in proportion to `weight`."""
+    size = weight * min(max(5000 / max(len(x), 1), 1), 28)
+    ax.scatter(x, y, s=size, color=BLUE, alpha=0.6, linewidths=0, rasterized=len(x) > 5000)
 
 
 def colour_bar(ax: Axes, shades: Any, label: str, *, clipped: bool = False) -> None:

@@ -11,15 +11,15 @@ from discop._numeric.inputs import as_count, as_number, show
 from discop._numeric.limits import check_size
 from discop.errors import DiscopError
 from discop.lp import CheckerboardClass, Envelope, FrechetClass, Quantity, Verdict
-from discop.lp._proof_parts import ProofPart, short
-from discop.plot._canvas import BLUE, GREY, SKY, VERMILION, one_axes, plain, set_title, unit_square
+from discop.plot._canvas import BLUE, SKY, VERMILION, one_axes, plain, set_title, unit_square
 from discop.plot._curves import frechet_bounds
 from discop.plot._mass import draw_mass
+from discop.plot._proof import draw_proof
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 8
+_MOST_STATEMENTS = 4
 
 
 def _as_class(members: Any) -> FrechetClass | CheckerboardClass:
@@ -40,6 +40,7 @@ def envelope(
     """Draw the band in which C(t, t) must lie, or C(t, `level`), between the Frechet bounds.
 
     `members` is a class, whose envelope is found on I_n, or an envelope that is already known.
+    The bounds are those at the dots; straight lines join them.
 
     Examples
     --------
@@ -67,55 +68,11 @@ def envelope(
     return axes
 
 
-def _draw_part(ax: Axes, part: ProofPart, pair: list[int], *, named: bool) -> None:
-    from matplotlib.patches import Rectangle
-
-    if part.lower is None or part.upper is None:
-        return
-    (x0, y0), (x1, y1) = (np.array(x, dtype=float)[pair] for x in (part.lower, part.upper))
-    colour, hatch = (BLUE, "//") if part.multiplier > 0 else (VERMILION, "\\\\")
-    box = Rectangle((x0, y0), x1 - x0, y1 - y0, fc=(colour, 0.1), ec=(colour, 0.6), hatch=hatch)
-    ax.add_patch(box)
-    if named:
-        ax.plot(x1, y1, "o", color=colour, clip_on=False)
-        ax.annotate(
-            plain(f"{short(part.multiplier)} x {part.label}", 44),
-            (x1, y1),
-            (-5 if x1 > 0.62 else 5, -12 if y1 > 0.9 else 5),
-            textcoords="offset points",
-            ha="right" if x1 > 0.62 else "left",
-            fontsize="small",
-            bbox={"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1},
-        )
-
-
-def _draw_proof(ax: Axes, parts: list[ProofPart], dim: int) -> None:
-    from matplotlib.patches import Patch
-
-    boxes = [x for x in parts if x.lower is not None]
-    for part in boxes:
-        _draw_part(ax, part, [0, 1], named=len(boxes) <= _MOST_NAMED and dim == 2)
-    keys = [
-        Patch(fc=(colour, 0.1), ec=colour, hatch=hatch, label=label)
-        for sign, colour, hatch, label in [
-            (1, BLUE, "//", "its mass is bounded from below"),
-            (-1, VERMILION, "\\\\", "its mass is bounded from above"),
-        ]
-        if any(sign * x.multiplier > 0 for x in boxes)
-    ]
-    keys += [
-        Patch(
-            fc="none", ec=GREY, label=plain(f"whole square: {short(x.multiplier)} x {x.label}", 48)
-        )
-        for x in [x for x in parts if x.lower is None][:_MOST_NAMED]
-    ]
-    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.13), frameon=False)
-
-
 def verdict(verdict: Verdict | FrechetClass | CheckerboardClass, *, ax: Axes | None = None) -> Axes:
     """Draw the evidence: the boxes and points behind a proof, or the mass of a witness.
 
-    In more than two dimensions the picture is the shadow on the first two axes.
+    A blue box has its mass bounded from below, and an orange one from above. In more than two
+    dimensions the picture is the shadow on the first two axes.
 
     Examples
     --------
@@ -124,15 +81,18 @@ def verdict(verdict: Verdict | FrechetClass | CheckerboardClass, *, ax: Axes | N
     >>> ax = plot.verdict(dc.FrechetClass([C(0.5, 0.5) == 0.45, C(0.6, 0.6) <= 0.4]).check())
     """
     found = verdict if isinstance(verdict, Verdict) else _as_class(verdict).check()
-    axes: Axes = one_axes(ax)
+    axes: Axes = one_axes(ax, wide=found.certificate is not None)
     unit_square(axes)
     if found.certificate is not None:
         proof = found.certificate
         dim = len(proof.grid)
-        _draw_proof(axes, proof._parts(), dim)
+        draw_proof(axes, proof)
         nothing = "No copula" if proof.n is None else f"No checkerboard on I_{proof.n}"
         shadow = " (shadow on axes 0 and 1)" * (dim > 2)
-        set_title(axes, f"{nothing} satisfies{shadow}", "; ".join(map(str, found.conflict)))
+        lines = [str(x) for x in found.conflict[:_MOST_STATEMENTS]]
+        if more := len(found.conflict) - len(lines):
+            lines.append(f"and {more} more")
+        set_title(axes, f"{nothing} satisfies{shadow}", *lines)
     elif found.witness is not None:
         draw_mass(axes, found.witness.margin((0, 1)), scale=True)
         set_title(axes, "A copula that fits" + " (axes 0 and 1)" * (found.witness.dim > 2))

@@ -10,7 +10,15 @@ from discop._numeric.exact import uniform_grid
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.finite import DiscreteCopula, Subcopula
-from discop.plot._canvas import SHADES, VERMILION, bivariate, colour_bar, one_axes, unit_square
+from discop.plot._canvas import (
+    SHADES,
+    VERMILION,
+    bivariate,
+    colour_bar,
+    one_axes,
+    scatter,
+    unit_square,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +27,8 @@ _PIXELS = 160
 _STRIPS = 600
 _LEVELS = 64
 _MOST_CELLS = 300
+_FINE = 80
+_MOST_DOTS = 5000
 
 
 def _jump(copula: Copula, u: Array, v: Array, reach: float) -> tuple[Array, Array]:
@@ -68,6 +78,27 @@ def _cell_density(finite: Subcopula) -> tuple[tuple[Array, ...], Array]:
     return finite._float_grid, np.divide(masses, area, out=np.zeros_like(area), where=area > 0)
 
 
+def _density(subject: Copula | Subcopula) -> tuple[tuple[Array, ...], Array]:
+    """Return a grid, and the mass per area in each of its cells."""
+    if isinstance(subject, Subcopula):
+        return _cell_density(subject)
+    if (finite := subject._as_checkerboard()) is not None:
+        return _cell_density(finite)
+    return (uniform_grid(_PIXELS),) * 2, _smooth_density(subject)
+
+
+def _dots(finite: Subcopula) -> tuple[Array, Array, Array] | None:
+    """Return centres and relative masses of the filled cells, if they are few and all small."""
+    grid = finite._float_grid
+    if max(finite.shape) <= _FINE or max(np.diff(knots).max() for knots in grid) > 0.07:
+        return None
+    cells = finite._as_float().cells
+    if len(cells.masses) > min(_MOST_DOTS, finite.shape[0] * finite.shape[1] / 5):
+        return None
+    u, v = ((x[i] + x[i + 1]) / 2 for x, i in zip(grid, cells.indices.T, strict=True))
+    return u, v, cells.masses * len(cells.masses)
+
+
 def _darkest(grid: tuple[Array, ...], density: Array) -> float:
     """Return the density that 1% of the filled area exceeds: a pole must not bleach the rest."""
     filled = np.outer(*map(np.diff, grid)) * (density > 0)
@@ -76,13 +107,22 @@ def _darkest(grid: tuple[Array, ...], density: Array) -> float:
     return max(float(np.quantile(density, 0.99, weights=filled, method="inverted_cdf")), 2.0)
 
 
+def darkest_density(subject: Copula | Subcopula) -> float:
+    """Return the density that gets the darkest shade when the subject is drawn alone."""
+    return _darkest(*_density(subject))
+
+
 def _write_entries(ax: Axes, finite: Subcopula, darkness: Array) -> None:
     """Write counts, or the entries of a bistochastic matrix, in the cells that have room."""
     is_matrix = isinstance(finite, DiscreteCopula) and finite.counts is None
     entries = finite.mass * (finite.shape[0] if is_matrix else 1)
     u, v = finite._float_grid
     for (i, j), entry in np.ndenumerate(entries if finite.counts is None else finite.counts):
-        text = f"{entry:.{2 if entry < 10 else 0}f}" if isinstance(entry, float) else str(entry)
+        text = (
+            f"{entry:.{2 if entry < 10 and entry % 1 else 0}f}"
+            if isinstance(entry, float)
+            else str(entry)
+        )
         if entry and u[i + 1] - u[i] > 0.025 * len(text) and v[j + 1] - v[j] > 0.045:
             colour = "white" if darkness[i, j] > 0.55 else "black"
             centre = (u[i] + u[i + 1]) / 2, (v[j] + v[j + 1]) / 2
@@ -96,16 +136,17 @@ def draw_mass(
     from matplotlib.collections import LineCollection
 
     finite = subject if isinstance(subject, Subcopula) else subject._as_checkerboard()
-    if finite is not None:
-        grid, density = _cell_density(finite)
-    elif isinstance(subject, Copula):
-        grid, density = (uniform_grid(_PIXELS),) * 2, _smooth_density(subject)
-        if not subject.has_density:
-            segments, weights = singular_lines(subject)
-            widths = 0.6 + 1.8 * weights
-            ax.add_collection(
-                LineCollection(list(segments), colors=VERMILION, lw=widths, capstyle="round")
-            )
+    if finite is not None and (dots := _dots(finite)) is not None:
+        scatter(ax, *dots)
+        unit_square(ax, subject)
+        return top or 2.0
+    grid, density = _density(subject)
+    if isinstance(subject, Copula) and not subject.has_density:
+        segments, weights = singular_lines(subject)
+        widths = 0.6 + 1.8 * weights
+        ax.add_collection(
+            LineCollection(list(segments), colors=VERMILION, lw=widths, capstyle="round")
+        )
     top = top or _darkest(grid, density)
     small = density.size <= 400
     edges: dict[str, Any] = {"edgecolors": "#cccccc", "lw": 0.5} if small else {"rasterized": True}
@@ -118,11 +159,13 @@ def draw_mass(
     return top
 
 
-def mass(subject: Copula | Subcopula, *, ax: Axes | None = None) -> Axes:
+def mass(subject: Copula | Subcopula, *, scale: bool = True, ax: Axes | None = None) -> Axes:
     """Draw where a finite object or a copula puts its mass.
 
     Cells are drawn to scale and shaded by mass per area. A small finite object shows its counts,
     its bistochastic matrix or its masses. Singular mass is drawn as lines, thicker where heavier.
+    A few thousand small cells or fewer, as of a permutation or a sample, are drawn as dots.
+    `scale=False` leaves out the colour bar.
 
     Examples
     --------
@@ -131,5 +174,5 @@ def mass(subject: Copula | Subcopula, *, ax: Axes | None = None) -> Axes:
     """
     subject = bivariate(subject, "subject")
     axes: Axes = one_axes(ax)
-    draw_mass(axes, subject, scale=True)
+    draw_mass(axes, subject, scale=scale)
     return axes

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from discop._numeric.observations import read_observations
 from discop._numeric.points import read_points
-from discop._numeric.types import Array, ArrayLike, Seed
+from discop._numeric.types import ArrayLike, Seed
 from discop.copula import Copula
 from discop.errors import DiscopError
 from discop.finite import Subcopula
 from discop.inference import pseudo_observations
-from discop.plot._canvas import BLUE, SKY, one_axes, panels, plain, set_title, unit_square
+from discop.plot._canvas import SKY, one_axes, panels, plain, scatter, set_title, unit_square
 from discop.plot._curves import extended
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _scatter(ax: Axes, x: Array, y: Array) -> None:
-    size = min(max(5000 / max(len(x), 1), 1), 28)
-    ax.scatter(x, y, s=size, color=BLUE, alpha=0.6, linewidths=0, rasterized=len(x) > 5000)
 
 
 def sample(
@@ -45,7 +40,7 @@ def sample(
     else:
         u, v = read_points([subject], 2).rows().T
     axes: Axes = one_axes(ax)
-    _scatter(axes, u, v)
+    scatter(axes, u, v)
     unit_square(axes, subject)
     above = axes.inset_axes((0, 1.02, 1, 0.13), xlim=(0, 1))
     beside = axes.inset_axes((1.02, 0, 0.13, 1), ylim=(0, 1))
@@ -71,12 +66,13 @@ def ranks(
     if read.dim != 2:
         raise DiscopError(f"a picture shows 2 columns of data, not {read.dim}.")
     scaled = pseudo_observations(data, nan_policy=nan_policy)
-    x, y = (plain(name) for name in getattr(data, "columns", "xy"))
+    names = data if isinstance(data, Mapping) else getattr(data, "columns", "xy")
+    x, y = (plain(name) for name in names)
     (left, right), result = panels(ax, 2, 4)
-    _scatter(left, *read.columns)
+    scatter(left, *read.columns)
     left.set(xlabel=x, ylabel=y, box_aspect=1)
     set_title(left, "data")
-    _scatter(right, *scaled.T)
+    scatter(right, *scaled.T)
     unit_square(right)
     right.set(xlabel=f"rank of {x}", ylabel=f"rank of {y}")
     set_title(right, "ranks / (N + 1)")

@@ -65,6 +65,31 @@ def test_singular_mass_is_drawn_on_its_curve(ax):
     assert len(u) > 400 and u**0.3 == approx(v**0.7, abs=1e-6)
 
 
+def test_a_large_permutation_is_drawn_as_its_points(ax):
+    P = dc.PermutationCopula.random(500, rng=0)
+    u, v = np.array(plot.mass(P, ax=ax).collections[0].get_offsets()).T
+    assert 500 * u - 0.5 == approx(np.arange(500)) and 500 * v - 0.5 == approx(P.sigma)
+
+
+def test_labels_of_thin_categories_do_not_pile_up(ax):
+    table = dc.Subcopula.from_table(
+        np.outer([500, 1, 2, 1, 300], [1, 1]), [tuple("abcde"), ("x", "y")]
+    )
+    assert [x.get_text() for x in plot.mass(table, ax=ax).get_xticklabels()] == ["a", "c", "e"]
+
+
+def test_a_proof_shows_its_boxes_and_names_its_terms(ax):
+    plot.verdict(dc.FrechetClass(CLASH), ax=ax)
+    assert [(x.get_width(), x.get_height()) for x in ax.patches] == [(0.5, 0.5), (0.6, 0.6)]
+    terms = [x.get_text() for x in ax.get_legend().get_texts()]
+    assert terms[:2] == ["a: 1 x C(0.5, 0.5)", "b: -1 x C(0.6, 0.6)"]
+
+
+def test_the_factors_and_their_product_share_their_shades():
+    axes = plot.star(dc.PermutationCopula([1, 2, 0]), dc.DiscreteCopula.independence(3))
+    assert [x.collections[0].get_clim()[1] for x in axes] == approx([3, 3, 3])
+
+
 def test_the_band_is_that_of_the_known_bounds(ax):
     plot.envelope(dc.FrechetClass([C(0.5, 0.5) == 0.3]), 4, ax=ax)
     assert ax.lines[0].get_ydata() == approx([0, 0, 0.3, 0.5, 1])

@@ -1,0 +1,97 @@
+site_name: discop
+site_description: Discrete and finite copulas, with exact answers and checkable proofs
+# With plain .html links and no web fonts, the site works from a disk and without a network.
+use_directory_urls: false
+exclude_docs: _hooks/
+watch: [discop, examples]
+
+theme:
+  name: material
+  font: false
+  icon:
+    logo: material/checkerboard
+  palette:
+    primary: blue grey
+    accent: blue
+  features: [content.code.copy, navigation.footer, navigation.tabs, navigation.sections, toc.follow]
+extra_css: [style.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks:
+  - docs/_hooks/mathematics.py
+  - docs/_hooks/outputs.py
+  - docs/_hooks/reference.py
+
+markdown_extensions:
+  - admonition
+  - attr_list
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.details
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: {ignore_init_summary: true, warn_missing_types: false}
+            docstring_section_style: list
+            extensions: [griffe_sphinx]
+            inherited_members: true
+            line_length: 88
+            merge_init_into_class: true
+            separate_signature: true
+            show_attribute_values: false
+            show_bases: false
+            show_overloads: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_signature_annotations: true
+            show_source: false
+
+nav:
+  - Start:
+      - Tour: index.md
+      - Gallery: gallery.md
+      - Conventions and limits: conventions.md
+      - From other packages: migrating.md
+      - Performance: performance.md
+      - Contributing: contributing.md
+  - Topics:
+      - Copulas:
+          - finite.md
+          - extensions.md
+          - families.md
+          - measures.md
+          - constructions.md
+          - sections.md
+          - vines.md
+      - Partial knowledge:
+          - partial-knowledge.md
+          - proofs.md
+          - margins.md
+      - Data:
+          - data.md
+          - inference.md
+          - files.md
+          - command.md
+      - Applications:
+          - risk.md
+          - markov.md
+          - couplings.md
+          - integrals.md
+  # The hooks add a page here for each script in examples/, and one for each layer.
+  - Lessons:
+      - Overview: lessons.md
+  - Reference:
+      - Index of names: reference/index.md
