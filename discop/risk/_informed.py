@@ -143,7 +143,7 @@ class Search:
             allowed = self._knots(self._last, threshold, count)
             reach = allowed[np.searchsorted(allowed, reach - SLIVER / 8)]
         # Integrals and curves make the engine refine too, which must keep pace with the staircase.
-        cells = min((2 * count + 32) ** self._dim, 2 * self._most**self._dim, 2 * _CROWDED)
+        cells = min((count + 100) ** self._dim, 2 * self._most**self._dim)
         end = self._members._least(-stairs.probability(reach), tol=tol, max_cells=cells)
         # A tie with the mass of the tail proves a worst case, but not a best one.
         proved = -end.bound <= self._tails.mass + (0.75 if self._tails.worst else -0.75) * SLIVER
@@ -161,8 +161,11 @@ class Search:
         while True:
             # A coarse grid nearly finds the bound. Finer ones mostly serve to find members.
             high, low = self.bracket.bound, self.bracket.value
-            step, gap = goal() / 4, self.bracket.gap
-            while high - low > goal() / 3 and low < (middle := (low + high) / 2) < high:
+            gap = self.bracket.gap
+            # With an integral the bound too moves with the grid, and each trial is costly.
+            blur = gap / 12 if self._has_integrals and not first else 0
+            step = max(goal() / 4, 2 * blur)
+            while high - low > max(goal() / 3, blur) and low < (middle := (low + high) / 2) < high:
                 threshold = max(high - step, middle)
                 tol = self._tails.thin * max(goal() / self._width, 1 / count**2) / 4
                 try:

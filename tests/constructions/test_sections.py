@@ -106,9 +106,9 @@ def test_a_copula_lies_between_the_extremes_of_its_own_sections(make):
 
 def test_a_greatest_copula_exists_only_for_the_diagonal_of_a_shuffle():
     greatest = dc.diagonal_copula(lambda t: t - shuffle_gap(t), extreme="greatest")
-    low, high = np.minimum(U, V)[:, None], np.maximum(U, V)[:, None]
-    peak = shuffle_gap(np.clip([0, 0.2, 0.55, 1], low, high)).max(axis=1)
-    assert all(greatest.cdf(U, V) <= high[:, 0] - peak + 1e-15)
+    t = np.linspace(0, 1, 21)
+    envelope = dc.FrechetClass([dc.lp.has_diagonal(t - shuffle_gap(t))]).envelope(10)
+    assert greatest.cdf(t[::2, None], t[::2]) == exactly(envelope.upper, 1e-9)
     least = dc.opposite_diagonal_copula(shuffle_gap, extreme="least")
     assert least.cdf(U, 1 - V) == exactly(U - greatest.cdf(U, V))
     with pytest.raises(dc.DiscopError, match="no greatest copula"):
