@@ -34,8 +34,9 @@ def makarov(tails: Tails) -> Iterator[Bracket]:
 
     own, other = (x.jumps[x.jumps < needed] for x in tails.risks)
     knots = np.unique(np.r_[np.linspace(0, needed, 257), own, needed - other])
-    bound = bound_at(np.r_[knots, np.maximum(mass - other, 0)])
     left, right, settled = knots[:-1], knots[1:], np.inf
+    # With atoms, the worst case is met at a jump, and the best case between two.
+    bound = bound_at(np.r_[knots, np.maximum(mass - other, 0), (left + right) / 2])
     for _ in range(48):
         least = first.before(right) + second.before(needed - left)
         unsettled = least < bound - 1e-10 * abs(bound)

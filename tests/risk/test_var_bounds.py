@@ -103,6 +103,15 @@ def test_atoms_and_a_statement_give_the_exact_range(corner, level):
     assert bounds.gap == 0
 
 
+@pytest.mark.parametrize("size, level", [(389, 0.99), (1000, 0.5), (2000, 0.95)])
+def test_two_large_samples_pair_off_in_opposite_order(size, level):
+    x, y = np.sort(np.random.default_rng(0).standard_t(3, (2, size)))
+    bounds, k = var_bounds([x, y], level), math.ceil(round(level * size, 6))
+    assert bounds.lower == (x[:k] + y[:k][::-1]).max()
+    assert bounds.upper == (x[k - 1 :] + y[k - 1 :][::-1]).min()
+    assert bounds.gap == 0
+
+
 def test_a_smaller_tol_gives_a_smaller_gap():
     assert var_bounds([PARETO] * 3, 0.99, tol=1e-4).gap < 1e-4 * 37
 
