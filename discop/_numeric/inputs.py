@@ -26,7 +26,9 @@ def show(value: Any) -> str:
         if max(abs(int(value.numerator)), int(value.denominator)) < 10**30:
             return str(value)
         return f"{Decimal(int(value.numerator)) / Decimal(int(value.denominator)):.12g}"
-    return reprlib.repr(value)
+    text = reprlib.repr(value)
+    # A table or a matrix, cut short, is unreadable.
+    return f"<{type(value).__name__}>" if "\n" in text or hasattr(value, "_table") else text
 
 
 def show_point(point: Iterable[Any]) -> str:
@@ -53,6 +55,12 @@ def as_array(
     """
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise DiscopError(f"{_place(name, first_index(np.ma.getmaskarray(values)))} is masked.")
+    if isinstance(values, range):
+        check_size((values.stop - values.start) // values.step, limit, name)
+    if hasattr(values, "toarray"):
+        raise DiscopError(
+            f"{name} is a sparse matrix. Pass its toarray(), or its cells to Subcopula.from_cells."
+        )
     try:
         array = np.asarray(values)
     except ValueError:
@@ -162,6 +170,12 @@ def as_generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
+def _real(values: Any) -> Array:
+    if values is None or np.iscomplexobj(values):
+        raise TypeError(f"it gives {show(values)}, not a real number")
+    return np.asarray(values, dtype=float)
+
+
 class UserFunction:
     """A user's function of floats, made to take and give arrays of one shape.
 
@@ -180,7 +194,7 @@ class UserFunction:
         shape = arrays[0].shape
         with np.errstate(all="ignore"):
             try:
-                values = np.asarray(self.function(*(x.ravel() for x in arrays)), dtype=float)
+                values = _real(self.function(*(x.ravel() for x in arrays)))
                 if values.shape == (arrays[0].size,):
                     return values.reshape(shape)
             except (TypeError, ValueError, DeprecationWarning):
@@ -190,6 +204,6 @@ class UserFunction:
 
     def _at(self, point: tuple[Any, ...]) -> float:
         try:
-            return float(self.function(*map(np.float64, point)))
+            return float(_real(self.function(*map(np.float64, point))))
         except (TypeError, ValueError, ArithmeticError) as error:
             raise DiscopError(f"{self.name} fails at {show_point(point)}: {error}") from error

@@ -41,6 +41,8 @@ class Limits:
 
 
 _current = Limits()
+#: NumPy's own limit on the axes of an array, for some of its operations.
+MOST_AXES = 32
 
 
 def get_limits() -> Limits:
@@ -69,7 +71,7 @@ def set_limits(
     global _current
     changes = {name: size for name, size in locals().items() if size is not None}
     for name, size in changes.items():
-        if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= float(size) < math.inf:
+        if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= size < math.inf:
             raise DiscopError(f"the limit {name} must be a positive number, not {size!r}.")
     previous = _current
     _current = replace(previous, **{name: int(size) for name, size in changes.items()})
@@ -90,3 +92,12 @@ def check_size(size: int, limit: LimitName, what: str) -> None:
 def check_cells(shape: tuple[int, ...], what: str, *, exact: bool = False) -> None:
     """Refuse a dense array of this shape if it is past the limit for its kind of number."""
     check_size(math.prod(map(int, shape)), "exact_cells" if exact else "cells", what)
+    check_axis_count(len(shape), what)
+
+
+def check_axis_count(dim: int, what: str) -> None:
+    """Refuse a dense array with more axes than NumPy can handle."""
+    if dim > MOST_AXES:
+        raise TooLargeError(
+            f"{what} has too many axes: the limit is {MOST_AXES}. Take a margin first."
+        )

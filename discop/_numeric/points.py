@@ -46,7 +46,11 @@ class Points:
         return np.array(pieces).T
 
     def map(
-        self, function: Callable[[Array], Array], width: int | None = None, workers: int = 1
+        self,
+        function: Callable[[Array], Array],
+        width: int | None = None,
+        workers: int = 1,
+        size: int = CHUNK,
     ) -> Array:
         """Apply a function of (m, dim) arrays that gives shape (m,) or (m, width).
 
@@ -65,7 +69,7 @@ class Points:
             if known.any():
                 result[part][known] = function(rows[known])
 
-        run_tasks(fill, list(chunks(len(result))), thread_count(workers))
+        run_tasks(fill, list(chunks(len(result), size)), thread_count(workers))
         return result.reshape(self.shape + tail)
 
 

@@ -20,6 +20,8 @@ _NARROWEST = 1e-15
 # border, which makes such detours likely there, so the first pieces are narrow at the ends.
 _FIRST_BREAKS = np.array([0, 1, 16, 32, 48, 63, 64]) / 64
 
+Rule = Callable[[Array, Array], tuple[Array, Array]]
+
 
 @dataclass(frozen=True)
 class Integral:
@@ -52,18 +54,41 @@ def _rule() -> tuple[Array, Array]:
     return (nodes + 1) / 2, coefficients[[0, -2, -1]]
 
 
+@cache
+def _slopes() -> Array:
+    """Return the map from values at the nodes to the slopes of their polynomial there."""
+    legendre, nodes = np.polynomial.legendre, 2 * _rule()[0] - 1
+    derivative = legendre.legder(np.linalg.inv(legendre.legvander(nodes, _NODES - 1)))
+    return np.asarray(2 * legendre.legvander(nodes, _NODES - 2) @ derivative)
+
+
+def riemann(values: Array, width: Array) -> tuple[Array, Array]:
+    """Return the integral of the first row over each piece, and the largest error of any row."""
+    terms = values @ _rule()[1].T
+    return terms[0, :, 0] * width, np.abs(terms[..., 1:]).sum(axis=2).max(axis=0) * width
+
+
+def stieltjes(values: Array, width: Array) -> tuple[Array, Array]:
+    """Return the integral of h df over each piece, and its error, for rows h and continuous f.
+
+    The kinks of f cost nothing where h is constant.
+    """
+    (h, f), coefficients = values, _rule()[1]
+    roughness = np.abs(values @ coefficients[1:].T).sum(axis=2)
+    error = (roughness * np.ptp(values, axis=2)[::-1]).sum(axis=0)
+    return (h * ((f - f[:, :1]) @ _slopes().T)) @ coefficients[0], error
+
+
 def _apply_rule(
-    function: Callable[[Array, Array], Array], left: Array, width: Array, owner: Array
+    rule: Rule, function: Callable[[Array, Array], Array], left: Array, width: Array, owner: Array
 ) -> tuple[Array, Array]:
-    nodes, coefficients = _rule()
+    nodes = _rule()[0]
     value, error = np.empty((2, len(left)))
     for part in chunks(len(left), CHUNK // _NODES):
         x = left[part, None] + width[part, None] * nodes
         values = function(x.ravel(), np.repeat(owner[part], _NODES))
-        terms = values.reshape(-1, len(x), _NODES) @ coefficients.T
-        value[part] = terms[0, :, 0]
-        error[part] = np.abs(terms[..., 1:]).sum(axis=2).max(axis=0)
-    return value * width, error * width
+        value[part], error[part] = rule(values.reshape(-1, len(x), _NODES), width[part])
+    return value, error
 
 
 def integrate(
@@ -71,6 +96,7 @@ def integrate(
     breaks: ArrayLike,
     tol: float = 1e-9,
     max_pieces: int = 2000,
+    rule: Rule = riemann,
 ) -> Integral:
     """Integrate `function(x, k)` over x, for each row k of `breaks`.
 
@@ -84,7 +110,7 @@ def integrate(
     owner, column = np.nonzero(np.diff(breaks, axis=1) > 0)
     left = breaks[owner, column]
     width = breaks[owner, column + 1] - left
-    value, error = _apply_rule(function, left, width, owner)
+    value, error = _apply_rule(rule, function, left, width, owner)
     while True:
         pieces = np.bincount(owner, minlength=count)
         total_error = np.bincount(owner, error, count)
@@ -92,6 +118,9 @@ def integrate(
         split = unfinished[owner] & (error * pieces[owner] > tol) & (width > _NARROWEST)
         if not split.any():
             return Integral(np.bincount(owner, value, count), total_error)
+        if count == 1 and split.sum() > (room := max_pieces // _PIECES):
+            # Splitting all of them could overshoot the limit several times over.
+            split &= error >= np.sort(error[split])[-room]
         step = width[split] / _PIECES
         new = (
             (left[split, None] + step[:, None] * np.arange(_PIECES)).ravel(),
@@ -102,7 +131,7 @@ def integrate(
             np.concatenate([kept[~split], added])
             for kept, added in zip(
                 (left, width, owner, value, error),
-                (*new, *_apply_rule(function, *new)),
+                (*new, *_apply_rule(rule, function, *new)),
                 strict=True,
             )
         )
@@ -120,8 +149,9 @@ def integrate_square(
     u_breaks: ArrayLike = (),
     v_breaks: ArrayLike = (),
     tol: float = 1e-7,
+    rule: Rule = riemann,
 ) -> Integral:
-    """Integrate `function(u, v)` over the unit square, along v first.
+    """Integrate `function(u, v)` over the unit square, along v first and there by `rule`.
 
     Both diagonals count as known kinks. Further rows of the function steer the inner integrals.
     """
@@ -130,14 +160,14 @@ def integrate_square(
 
     def along_v(u: Array) -> Array:
         breaks = np.column_stack([u, 1 - u, np.broadcast_to(fixed, (len(u), len(fixed)))])
-        inner = integrate(lambda v, k: function(u[k], v), breaks, tol / 8, max_pieces=1000)
+        inner = integrate(lambda v, k: function(u[k], v), breaks, tol / 8, 1000, rule)
         visited.append((u, inner.error))
         return inner.value
 
     def in_batches(u: Array, _: Array) -> Array:
         return np.concatenate([along_v(u[part]) for part in chunks(len(u), 2**16 // len(fixed))])
 
-    outer = integrate(in_batches, np.union1d(_FIRST_BREAKS, u_breaks), tol, max_pieces=500)
+    outer = integrate(in_batches, np.union1d(_FIRST_BREAKS, u_breaks), tol, max_pieces=1200)
     u, errors = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u)
     return Integral(outer.value, outer.error + np.trapezoid(errors[order], u[order]))

@@ -11,10 +11,11 @@ from discop._numeric.inputs import UserFunction, as_count, as_number, first_inde
 from discop._numeric.points import Points
 from discop._numeric.rounding import differences
 from discop._numeric.types import Array
-from discop.copula._base import Copula
+from discop.copula._base import Copula, as_copula
 from discop.copula._probing import grid_point, probe_grid
 from discop.copula._report import Report, failed, passed
 from discop.errors import DiscopError
+from discop.finite import Subcopula
 
 _CLAIM = "Is a copula"
 
@@ -72,7 +73,8 @@ def check_axioms(
     n = None if n is None else as_count(n, "n")
     if (tol := as_number(tol, "tol")) < 0:
         raise DiscopError(f"tol must not be negative, not {show(tol)}.")
-    if isinstance(function, Copula):
+    if isinstance(function, Copula | Subcopula):
+        function = as_copula(function, "function")
         grid = probe_grid(function.dim, [function], n)
         values = _values(function._cdf, grid)
     else:

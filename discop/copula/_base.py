@@ -17,10 +17,10 @@ from discop._numeric.immutable import Immutable
 from discop._numeric.inputs import as_axes, as_axis, as_count, as_generator, show, show_point
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.points import chunks, read_points
-from discop._numeric.roots import quantile_inverse
+from discop._numeric.roots import invert
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
-from discop.copula import _conditionals, _identity, _integrals, _restriction, _tails
-from discop.copula._sections import Section
+from discop.copula import _boxes, _conditionals, _identity, _integrals, _restriction, _tails
+from discop.copula._sections import Section, as_level
 from discop.errors import DiscopError, NotACopulaError
 from discop.finite import DiscreteCopula, Subcopula
 
@@ -38,6 +38,13 @@ class TailDependence:
 
 def _unwrap(values: Array) -> Values:
     return values if values.ndim else to_scalar(values)
+
+
+def _measure(value: Any, least: float = -1.0) -> Scalar:
+    """Return a measure, without the rounding error that would take it out of its range."""
+    value = to_scalar(value)
+    inside = min(max(value, least), 1.0)
+    return inside if 0 < abs(inside - value) <= _integrals.ACCURACY else value
 
 
 class Copula(Immutable, ABC):
@@ -58,11 +65,21 @@ class Copula(Immutable, ABC):
     """
 
     _dim = 2
+    #: Whether `_cdf` is accurate enough for mixed differences beyond two dimensions.
+    _is_differenced = False
+    #: The relative error at which a numerical quantile stops, for a costly conditional cdf.
+    _quantile_tol = 0.0
 
     @property
     def dim(self) -> int:
         """The number of variables."""
         return self._dim
+
+    @dim.setter
+    def dim(self, dim: int) -> None:
+        if not self._is_users or "_dim" in vars(self):
+            raise AttributeError("dim is read-only; only a subclass's __init__ may set it.")
+        self._dim = as_count(dim, "dim", minimum=2)
 
     @property
     def exact(self) -> bool:
@@ -79,10 +96,13 @@ class Copula(Immutable, ABC):
 
         An exact copula gives Fractions at points that are Fractions. `workers` counts threads.
         """
-        if len(points) == 2 and self.dim == 2:
-            u, v = points
+        pair: Any = points[0] if len(points) == 1 else points
+        if type(pair) is np.ndarray and pair.shape == (2,):
+            pair = pair.tolist()
+        if type(pair) in (tuple, list) and len(pair) == 2 == self.dim:
+            u, v = pair
             if isinstance(u, float) and isinstance(v, float) and 0 <= u <= 1 and 0 <= v <= 1:
-                return self._cdf_at(u, v)
+                return self._cdf_at(float(u), float(v))
         read = read_points(points, self.dim, fractions=self._takes_fractions)
         return _unwrap(read.map(self._checked_cdf, workers=workers))
 
@@ -149,34 +169,36 @@ class Copula(Immutable, ABC):
 
     def kendall_tau(self) -> Scalar:
         """Return Kendall's tau, 4 E[C(U, V)] - 1."""
-        return to_scalar(self._bivariate("kendall_tau")._kendall_tau())
+        return _measure(self._bivariate("kendall_tau")._kendall_tau())
 
     def spearman_rho(self) -> Scalar:
         """Return Spearman's rho, 12 E[UV] - 3."""
-        return to_scalar(self._bivariate("spearman_rho")._spearman_rho())
+        return _measure(self._bivariate("spearman_rho")._spearman_rho())
 
     def blomqvist_beta(self) -> Scalar:
         """Return Blomqvist's beta, 4 C(1/2, 1/2) - 1."""
         half = Fraction(1, 2) if self.exact else 0.5
-        return to_scalar(4 * self._bivariate("blomqvist_beta").cdf(half, half) - 1)
+        return _measure(4 * self._bivariate("blomqvist_beta").cdf(half, half) - 1)
 
     def gini_gamma(self) -> Scalar:
         """Return Gini's gamma, 4 times the integral of C(t, t) + C(t, 1 - t), less 2."""
         self._bivariate("gini_gamma")
-        return to_scalar(4 * (self._diagonal_integral(False) + self._diagonal_integral(True)) - 2)
+        return _measure(4 * (self._diagonal_integral(False) + self._diagonal_integral(True)) - 2)
 
     def spearman_footrule(self) -> Scalar:
         """Return Spearman's footrule, 1 - 3 E|U - V|."""
-        return to_scalar(6 * self._bivariate("spearman_footrule")._diagonal_integral(False) - 2)
+        return _measure(
+            6 * self._bivariate("spearman_footrule")._diagonal_integral(False) - 2, -0.5
+        )
 
     def chatterjee_xi(self, given_axis: int = 0) -> Scalar:
         """Return Chatterjee's xi: 0 for independence, 1 if `given_axis` determines the other."""
         axis = as_axis(given_axis, 2, "given_axis")
-        return to_scalar(self._bivariate("chatterjee_xi")._chatterjee_xi(axis))
+        return _measure(self._bivariate("chatterjee_xi")._chatterjee_xi(axis), 0.0)
 
     def zeta1(self, given_axis: int = 0) -> Scalar:
         """Return Trutschnig's zeta1, 3 times the D1 distance from independence."""
-        return to_scalar(self._bivariate("zeta1")._zeta1(as_axis(given_axis, 2, "given_axis")))
+        return _measure(self._bivariate("zeta1")._zeta1(as_axis(given_axis, 2, "given_axis")), 0.0)
 
     def tail_dependence(self) -> TailDependence:
         """Return the coefficients of lower and upper tail dependence."""
@@ -193,11 +215,11 @@ class Copula(Immutable, ABC):
 
     def horizontal_section(self, b: Scalar) -> Section:
         """Return the function t -> C(t, b)."""
-        return Section(self._bivariate("horizontal_section"), ("t", b))
+        return Section(self._bivariate("horizontal_section"), ("t", as_level(b, "b")))
 
     def vertical_section(self, a: Scalar) -> Section:
         """Return the function t -> C(a, t)."""
-        return Section(self._bivariate("vertical_section"), (a, "t"))
+        return Section(self._bivariate("vertical_section"), (as_level(a, "a"), "t"))
 
     def discretize(self, n: int) -> DiscreteCopula:
         """Return the discrete copula that agrees with this one on the grid I_n."""
@@ -245,6 +267,31 @@ class Copula(Immutable, ABC):
                 "Pick a pair with margin((i, j))."
             )
         return self
+
+    @property
+    def _is_black_box(self) -> bool:
+        """Whether all that is known of it comes from differences of its cdf."""
+        return not self._gives("_conditional_cdf")
+
+    @property
+    def _is_users(self) -> bool:
+        return not type(self).__module__.startswith("discop.")
+
+    @property
+    def _uses_boxes(self) -> bool:
+        return self.dim > 2 and (self._is_differenced or self._is_users)
+
+    def _gives(self, hook: str) -> bool:
+        return getattr(type(self), hook) is not getattr(Copula, hook)
+
+    @cached_property
+    def _coarse_masses(self) -> Array:
+        return _restriction.cell_masses(self, (uniform_grid(16),) * 2)
+
+    def _require_axioms(self) -> None:
+        """Refuse a user's bivariate cdf that is plainly no copula, before numbers come of it."""
+        if self._is_users:
+            _ = self._coarse_masses
 
     def _require_density(self) -> None:
         if not self.has_density:
@@ -303,14 +350,20 @@ class Copula(Immutable, ABC):
         return np.asarray(np.maximum(total, 0 * total))
 
     def _has_density(self) -> bool:
+        if self._is_users and (self._gives("_pdf") or self._gives("_logpdf")):
+            return True
+        if self._uses_boxes:
+            return _boxes.has_density(self)
         return not _conditionals.has_atoms(self._bivariate("a numerical density"))
 
     def _pdf(self, points: Array) -> Array:
         """Return the density. A subclass gives this, `_logpdf`, or both."""
-        if type(self)._logpdf is Copula._logpdf:
-            return _conditionals.numerical_pdf(self._bivariate("a numerical density"), points)
-        with np.errstate(over="ignore"):
-            return np.asarray(np.exp(self._logpdf(points)))
+        if self._gives("_logpdf"):
+            with np.errstate(over="ignore"):
+                return np.asarray(np.exp(self._logpdf(points)))
+        if self._uses_boxes:
+            return _boxes.pdf(self, points)
+        return _conditionals.numerical_pdf(self._bivariate("a numerical density"), points)
 
     def _logpdf(self, points: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -321,14 +374,20 @@ class Copula(Immutable, ABC):
         return _conditionals.numerical_conditional_cdf(self, x, given, given_axis)
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return quantile_inverse(lambda x: self._conditional_cdf(x, given, given_axis), q)
+        # Differences of a cdf have nine digits; a search for more would chase their noise.
+        tol = 1e-10 if self._is_black_box else self._quantile_tol
+        return invert(lambda x, rows: self._conditional_cdf(x, given[rows], given_axis), q, tol=tol)
 
     def _rosenblatt(self, points: Array) -> Array:
+        if self._uses_boxes:
+            return _boxes.rosenblatt(self, points)
         u, v = points.T[:2]
         self._bivariate(f"the Rosenblatt transform of {type(self).__name__}")
         return np.array([u, self._conditional_cdf(v, u, 0)]).T
 
     def _inverse_rosenblatt(self, points: Array) -> Array:
+        if self._uses_boxes and not self._gives("_rosenblatt"):
+            return _boxes.inverse_rosenblatt(self, points)
         if self.dim > 2:
             return _conditionals.invert_rosenblatt(self, points)
         u, q = points.T
@@ -344,6 +403,10 @@ class Copula(Immutable, ABC):
 
     def _kendall_tau(self) -> Scalar:
         return _integrals.concordance(self, self)
+
+    def _concordance(self, other: Copula) -> Scalar | None:
+        """Return Q(self, other) if it has a closed form."""
+        return None
 
     def _spearman_rho(self) -> Scalar:
         return _integrals.spearman_rho(self)

@@ -90,10 +90,24 @@ def _around(x: Array, step: float, least: float) -> tuple[Array, Array]:
 
 def numerical_conditional_cdf(copula: Copula, x: Array, given: Array, given_axis: int) -> Array:
     """Return the partial derivative of C along `given_axis`, by central differences."""
-    left, right = _around(given, _SLOPE_STEP, 2.0**-34)
+    knots = np.array(_around(given, _SLOPE_STEP, 2.0**-34))
+    return _slopes(copula, x, knots, given_axis).ravel()
+
+
+def _slopes(copula: Copula, x: Array, knots: Array, given_axis: int) -> Array:
+    """Return the slopes of C between successive rows of knots."""
+    copula._require_axioms()
     order = -1 if given_axis else 1
-    before, after = (copula._checked_cdf(np.array([t, x][::order]).T) for t in (left, right))
-    return np.where(x == 1, 1.0, np.clip((after - before) / (right - left), 0, 1))
+    values = np.array([copula._checked_cdf(np.array([t, x][::order]).T) for t in knots])
+    return np.where(x == 1, 1.0, np.clip(np.diff(values, axis=0) / np.diff(knots, axis=0), 0, 1))
+
+
+def sided_conditional_cdfs(copula: Copula, x: Array, given: Array, given_axis: int) -> Array:
+    """Return as rows the conditional cdf just left and just right of `given`."""
+    if not copula._is_black_box:
+        return copula._conditional_cdf(x, given, given_axis)[None]
+    left, right = _around(given, _SLOPE_STEP, 2.0**-34)
+    return _slopes(copula, x, np.array([left, (left + right) / 2, right]), given_axis)
 
 
 def numerical_pdf(copula: Copula, points: Array) -> Array:
@@ -102,14 +116,19 @@ def numerical_pdf(copula: Copula, points: Array) -> Array:
     return np.asarray(copula._volume(lower, upper) / (upper - lower).prod(axis=1))
 
 
-def has_atoms(copula: Copula) -> bool:
-    """Look for a singular part, at 4096 conditional quantiles spread over the square.
+def spread_points(size: int) -> Array:
+    """Return points that cover the square evenly: the golden lattice."""
+    count = np.arange(size) + 0.5
+    return np.array([count / size, count * (np.sqrt(5) - 1) / 2 % 1]).T
+
+
+def has_atoms(copula: Copula, tries: int = 4096) -> bool:
+    """Look for a singular part of a bivariate copula, at conditional quantiles across the square.
 
     The mass of a window around an atom stays as the window shrinks. A singular part of less than
-    about 1e-3 can escape.
+    about 4 / tries can escape.
     """
-    count = np.arange(4096) + 0.5
-    u, q = count / len(count), count * (np.sqrt(5) - 1) / 2 % 1
+    u, q = spread_points(tries).T
     v = copula._conditional_ppf(q, u, 0)
     narrow, wide = (
         copula._conditional_cdf(np.minimum(v + reach, 1), u, 0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.inputs import as_count
-from discop._numeric.limits import check_size
+from discop._numeric.limits import check_axis_count, check_size
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula
 from discop.finite import DiscreteCopula, Subcopula
@@ -100,6 +100,7 @@ class Independence(_Fundamental):
         return self
 
     def _as_checkerboard(self) -> Subcopula:
+        check_axis_count(self.dim, "this grid")
         return DiscreteCopula._from_mass(np.full((1,) * self.dim, Fraction(1), dtype=object))
 
 

@@ -11,8 +11,9 @@ from discop._numeric.inputs import as_choice
 from discop._numeric.types import Array, Scalar
 from discop.copula import _integrals
 from discop.copula._base import Copula, as_copula
+from discop.copula._conditionals import sided_conditional_cdfs
 from discop.copula._fundamental import Comonotone, Countermonotone, Independence
-from discop.copula._integrals import ACCURACY, cdf_at, square_mean
+from discop.copula._integrals import ACCURACY, cdf_at, square_mean, unblurred
 from discop.copula._probing import as_checkerboards, largest
 from discop.errors import TooLargeError
 from discop.finite import Subcopula
@@ -52,7 +53,8 @@ def concordance(A: Copula, B: Copula) -> Scalar:
         values = finite[0].cdf_values
         corners = values[1:, 1:] + values[1:, :-1] + values[:-1, 1:] + values[:-1, :-1]
         return to_scalar((finite[1].mass * corners).sum() - 1)
-    return _integrals.concordance(a, b)
+    closed = a._concordance(b)
+    return _integrals.concordance(a, b) if closed is None else closed
 
 
 def _mean_absolute(x: Array, y: Array) -> Array:
@@ -119,8 +121,8 @@ def distance(A: Copula, B: Copula, metric: str = "sup") -> Scalar:
     def gap(u: Array, v: Array) -> Array:
         if metric == "L1":
             return np.asarray(np.abs(cdf_at(a, u, v) - cdf_at(b, u, v)))
-        first, second = a._conditional_cdf(v, u, 0), b._conditional_cdf(v, u, 0)
+        first, second = (sided_conditional_cdfs(copula, v, u, 0) for copula in (a, b))
         # Two jumps side by side make a narrow ridge, which their sum gives away.
-        return np.array([np.abs(first - second), (first + second) / 2])
+        return np.array([unblurred(np.abs, first - second), (first + second).mean(axis=0) / 2])
 
-    return square_mean(gap, (a, b), f"the {metric} distance")
+    return square_mean(gap, (a, b), f"the {metric} distance", of_slopes=metric == "D1")

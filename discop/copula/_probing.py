@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_scalar, uniform_grid
-from discop._numeric.limits import check_cells
+from discop._numeric.limits import check_axis_count, check_cells
 from discop._numeric.points import Points
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula
+from discop.copula._conditionals import spread_points
 from discop.copula._report import Point
 from discop.finite import Subcopula
 
@@ -28,6 +29,7 @@ def grid_point(grid: Sequence[Array], index: Sequence[int]) -> Point:
 
 def probe_grid(dim: int, copulas: Sequence[Copula] = (), n: int | None = None) -> tuple[Array, ...]:
     """Return I_n; in two dimensions also points towards the border, and the copulas' kinks."""
+    check_axis_count(dim, "the grid of this check")
     n = n or max(round(_GRID_POINTS ** (1 / dim)), 2)
     check_cells((n + 1,) * dim, "the grid of this check")
     if dim > 2:
@@ -36,7 +38,8 @@ def probe_grid(dim: int, copulas: Sequence[Copula] = (), n: int | None = None) -
     grid = []
     for axis in range(2):
         breaks = [x for copula in copulas if len(x := copula._breaks(axis)) <= 512]
-        grid.append(_merge([uniform_grid(n), near, 1 - near, *breaks], 1e-7))
+        middles = [(x[1:] + x[:-1]) / 2 for x in map(np.sort, breaks) if len(x) <= 128]
+        grid.append(_merge([uniform_grid(n), near, 1 - near, *breaks, *middles], 1e-7))
     return tuple(grid)
 
 
@@ -81,6 +84,10 @@ def largest(
     dim = copulas[0].dim
     grid = probe_grid(dim, copulas)
     points = np.stack(np.meshgrid(*grid, indexing="ij"), axis=-1).reshape(-1, dim)
+    for copula in copulas:
+        if dim == 2 and copula._is_black_box:
+            # It has no known kinks, but a small feature lies where its mass does.
+            points = np.vstack([points, copula._inverse_rosenblatt(spread_points(4096))])
     moves = np.array(
         list(itertools.product([-1, 0, 1], repeat=2))
         if dim == 2

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from discop._numeric.inputs import as_array, as_number, check_unit, show
 from discop._numeric.types import ArrayLike, Scalar
@@ -12,17 +15,18 @@ if TYPE_CHECKING:
     from discop.copula._base import Copula
 
 
+def as_level(value: Any, name: str) -> Scalar:
+    """Return one number in [0, 1]; a Fraction stays one."""
+    check_unit(np.array(level := as_number(value, name)), name)
+    return value if isinstance(value, Fraction) else level
+
+
 @dataclass(frozen=True, repr=False)
 class Section:
     """The function t -> C(line), where each coordinate is "t", "1 - t" or a number."""
 
     copula: Copula
     line: tuple[str | Scalar, ...]
-
-    def __post_init__(self) -> None:
-        for level in self.line:
-            if not (isinstance(level, str) and level in ("t", "1 - t")):
-                check_unit(as_array(as_number(level, "the level"), "the level"), "the level")
 
     def __call__(self, t: ArrayLike) -> Any:
         t = as_array(t, "t", exact=None)

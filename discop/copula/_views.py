@@ -168,6 +168,7 @@ class Marginal(_View):
     def __init__(self, copula: Copula, axes: Sequence[int]) -> None:
         super().__init__(copula, axes)
         self._dim = len(self._axes)
+        self._is_differenced = copula._uses_boxes
 
     def __repr__(self) -> str:
         return f"{self._copula!r}.margin({self._axes})"
@@ -191,6 +192,9 @@ class Marginal(_View):
     def _has_density(self) -> bool:
         if self._keeps_all:
             return self._copula.has_density
+        if self.dim == 2 and self._copula._uses_boxes:
+            # Whether the whole has a density is found from its pairs.
+            return super()._has_density()
         return self._copula.has_density or (self.dim == 2 and super()._has_density())
 
     def _pdf(self, points: Array) -> Array:

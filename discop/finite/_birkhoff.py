@@ -3,7 +3,7 @@
 Each step finds a perfect matching among the entries above a threshold, and subtracts it with the
 weight of its least entry. That entry becomes 0, so the rest lies on a smaller face of the polytope,
 which bounds the number of steps. The threshold falls only when no matching is left, so heavy
-permutations come first and few are needed. A step breaks the matching in a few rows only, and
+permutations come first and few are needed. Where a step breaks the matching in a few rows only,
 these are repaired along augmenting paths.
 """
 
@@ -30,6 +30,8 @@ _CAREFUL_TERMS = 16
 _MOST_REPAIRS = 12
 #: A matrix of unrelated floats takes about this many terms for each entry in a row.
 _TERMS_PER_ENTRY = 25
+#: A matching is found faster among few entries, so a search gains this many a row at a time.
+_BAND = 12
 _WHAT = "this Birkhoff decomposition"
 
 
@@ -39,13 +41,28 @@ class _Matching:
     def __init__(self, cells: Cells, usable: Array) -> None:
         self.n = cells.shape[0]
         self.rows, self.columns = cells.indices.T
-        self.usable, self.kept = usable, np.flatnonzero(usable)
+        self.usable, listed = usable, np.flatnonzero(usable)
+        # Whole diagonals serve all rows and columns alike; scattered ones keep the paths short.
+        diagonals = (self.columns[listed] - self.rows[listed]) % self.n
+        by_diagonal = listed[np.argsort(np.random.default_rng(0).permutation(self.n)[diagonals])]
+        self.bands = np.array_split(by_diagonal, max(len(listed) // (_BAND * self.n), 1))
+        self.kept = np.sort(self.bands.pop())
         self.entry = np.empty(self.n, dtype=np.intp)
         self.options: list[dict[int, int]] = []
         self.owner: list[int] = []
 
     def find(self) -> bool:
         """Match all rows afresh; tell whether that is possible."""
+        while not self._find_among_kept():
+            if not self.bands:
+                return False
+            # Where few entries were not enough, doubling them keeps the number of tries small.
+            count = max(len(self.kept) // (_BAND * self.n), 1)
+            self.kept = np.sort(np.concatenate([self.kept, *self.bands[-count:]]))
+            del self.bands[-count:]
+        return True
+
+    def _find_among_kept(self) -> bool:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import maximum_bipartite_matching
 
@@ -70,7 +87,7 @@ class _Matching:
         for row, column in zip(rows, columns, strict=True):
             self.options[row].pop(column, None)
         free = set(columns)
-        return all(self._augment(row, free) for row in rows)
+        return all(self._augment(row, free) for row in rows) or (bool(self.bands) and self.find())
 
     def _list_options(self) -> None:
         kept = self.kept = self.kept[self.usable[self.kept]]

@@ -11,7 +11,7 @@ import numpy as np
 from discop._numeric.exact import uniform_grid
 from discop._numeric.immutable import freeze
 from discop._numeric.inputs import as_count, as_generator, show
-from discop._numeric.limits import check_cells
+from discop._numeric.limits import check_axis_count, check_cells
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.errors import DiscopError, NotACopulaError
 from discop.finite import _birkhoff, _fitting, _sections, _star
@@ -25,16 +25,13 @@ from discop.finite._cells import (
     slice_sums,
     to_dense,
 )
-from discop.finite._reading import read_masses, tolerance
+from discop.finite._reading import TOLERANCE, read_masses, tolerance
 from discop.finite._repair import make_uniform
 from discop.finite._subcopula import Subcopula
 from discop.finite._tables import shares
 
 if TYPE_CHECKING:
     from discop.finite._permutation import PermutationCopula
-
-#: NumPy's own limit on the axes of an array, for some of its operations.
-_MOST_AXES = 32
 
 
 def _check_cube(shape: tuple[int, ...]) -> None:
@@ -53,19 +50,21 @@ def _check_slices(store: Store, target: Any, allowed: float) -> None:
         for i in np.flatnonzero(
             abs(sums - target) > allowed * target if allowed else sums != target
         )[:1]:
-            raise NotACopulaError(
-                f"{slice_name(axis, i, len(store.shape))} sums to {show(sums[i])}, not "
-                f"{show(target)}. For a table of counts use Subcopula.from_table; to rescale the "
-                "rows and columns use DiscreteCopula.from_weights."
+            advice = (
+                "For a table of counts use Subcopula.from_table; to rescale the rows and columns "
+                "use DiscreteCopula.from_weights."
             )
+            if abs(sums[i] - target) <= TOLERANCE * target:
+                advice = "Fractions must add up exactly; for rounded numbers leave out exact=True."
+            name = slice_name(axis, i, len(store.shape))
+            raise NotACopulaError(f"{name} sums to {show(sums[i])}, not {show(target)}. {advice}")
 
 
 def _dense_shape(n: Any, dim: Any, exact: bool) -> tuple[int, ...]:
     n, dim = as_count(n, "n"), as_count(dim, "dim", minimum=2)
     what = f"a grid with n = {show(n)} in {show(dim)} dimensions"
-    check_cells((n,) * min(dim, _MOST_AXES), what, exact=exact)
-    if dim > _MOST_AXES:
-        raise DiscopError(f"a dense array has at most {_MOST_AXES} axes, not {show(dim)}.")
+    check_axis_count(dim, what)
+    check_cells((n,) * dim, what, exact=exact)
     return (int(n),) * int(dim)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from discop._numeric.exact import common_denominator
 from discop._numeric.limits import check_size
+from discop._numeric.points import chunks
 from discop._numeric.types import Array, Scalar
 from discop.errors import DiscopError
 from discop.finite._cells import Cells, Store, apply, entries, slice_name, slice_sums
@@ -54,11 +55,19 @@ def _correlation(covariance: Any, first: Any, second: Any, exact: bool) -> Scala
     return value if exact and root**2 == product << 256 else float(value)
 
 
-def _discordant(weights: Store, columns: Array) -> Any:
+def discordant(weights: Store, column_sums: Array) -> Any:
+    """Return the sum of p q over the pairs of cells with p in an earlier row and a later column."""
     if isinstance(weights, Cells):
-        return inversions(weights, columns)
-    above_right = weights[:-1, :0:-1].cumsum(axis=0).cumsum(axis=1)[:, ::-1]
-    return (weights[1:, :-1] * above_right).sum()
+        return inversions(weights, column_sums)
+    total, earlier = 0, 0 * weights[0]
+    for part in chunks(len(weights), 16 if weights.dtype == float else 1):
+        rows = weights[part]
+        left = rows[:, :-1].cumsum(axis=1)
+        total += (left @ earlier[1:]).sum()
+        if len(rows) > 1:
+            total += np.tril(left @ rows[:, 1:].T, -1).sum()
+        earlier = earlier + rows.sum(axis=0)
+    return total
 
 
 def tau_b(weights: Store, exact: bool) -> Scalar:
@@ -66,7 +75,7 @@ def tau_b(weights: Store, exact: bool) -> Scalar:
     weights, a, b = _prepare(weights, "tau-b", 2**30)
     p, pairs = entries(weights).ravel(), a.sum() ** 2
     untied = pairs - a @ a - b @ b + p @ p
-    return _correlation(untied - 4 * _discordant(weights, b), pairs - a @ a, pairs - b @ b, exact)
+    return _correlation(untied - 4 * discordant(weights, b), pairs - a @ a, pairs - b @ b, exact)
 
 
 def midrank_rho(weights: Store, exact: bool) -> Scalar:

@@ -12,7 +12,7 @@ from discop._numeric.exact import is_exact, to_fractions, to_scalar, uniform_gri
 from discop._numeric.immutable import freeze
 from discop._numeric.inputs import as_axes, as_count, as_number, show
 from discop._numeric.limits import check_size
-from discop._numeric.points import read_points
+from discop._numeric.points import CHUNK, read_points
 from discop._numeric.types import Array, ArrayLike, Scalar
 from discop.errors import DiscopError, NotACopulaError
 from discop.finite import _cdf, _display, _fitting, _ranks
@@ -30,6 +30,10 @@ from discop.finite._tables import read_counts, read_labels, shares
 
 if TYPE_CHECKING:
     from discop.finite._discrete import DiscreteCopula
+
+_NEED_AN_EXTENSION = {"sample", "pdf", "kendall_tau", "spearman_rho", "tail_dependence"}
+#: Each block of points costs a pass over all sparse cells, so these blocks are large.
+_SPARSE_CHUNK = 2**19
 
 
 class Subcopula(MassArray, Displayed):
@@ -149,12 +153,12 @@ class Subcopula(MassArray, Displayed):
                 return shares(_cdf.sums_below(weights, knots), total, self.exact)
             return np.asarray(self.cdf_values[tuple(knots)])
 
-        if not (self.exact or self._is_sparse):
-            values = given.map(on_grid)
+        if not self.exact:
+            values = given.map(on_grid, size=_SPARSE_CHUNK if self._is_sparse else CHUNK)
         else:
             rows = given.rows()
             known = (rows == rows).all(axis=1)
-            values = np.full(len(rows), np.nan, dtype=object if self.exact else float)
+            values = np.full(len(rows), np.nan, dtype=object)
             values[known] = on_grid(rows[known])
             values = values.reshape(given.shape)
         return values if values.ndim else to_scalar(values)
@@ -285,6 +289,15 @@ class Subcopula(MassArray, Displayed):
             "@ multiplies two DiscreteCopula objects on one grid. For other grids use star(A, B), "
             "or bring both to I_n with discretize(n)."
         )
+
+    # Hidden from type checkers, which would otherwise accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            message = f"{type(self).__name__!r} object has no attribute {name!r}"
+            if name in _NEED_AN_EXTENSION:
+                message += f": it depends on the extension. Choose one: Checkerboard(S).{name}"
+            raise AttributeError(message, name=name, obj=self)
 
     def _minus(self, other: Subcopula) -> Array:
         if self.exact != other.exact:

@@ -1,3 +1,5 @@
+import pickle
+from dataclasses import dataclass
 from fractions import Fraction as F
 
 import numpy as np
@@ -148,3 +150,91 @@ def test_views_undo_themselves_and_keep_tails():
 def test_a_reflected_conditional_cdf_includes_its_atom():
     copula = dc.mixture([(0.5, dc.Comonotone()), (0.5, dc.Independence())])
     assert dc.Copula._reflect(copula, (1,)).conditional_cdf(0.75, 0.25) == approx(0.875)
+
+
+@pytest.mark.parametrize("width", [0.002, 0.02])
+def test_a_small_summand_is_found_from_the_cdf_alone(width):
+    known, M = dc.ordinal_sum([(0.31, 0.31 + width, dc.Countermonotone())]), dc.Comonotone()
+    copula = FromFormula(known.cdf)
+    assert copula.kendall_tau() == approx(1 - 2 * width**2, abs=1e-6)
+    assert copula.spearman_rho() == approx(1 - 2 * width**3, abs=1e-6)
+    assert copula.spearman_footrule() == approx(1 - 1.5 * width**2, abs=1e-6)
+    assert [dc.distance(x, M) for x in (known, copula)] == approx([width / 2] * 2, abs=1e-8)
+    assert not dc.check_order(M, copula)
+
+
+def test_the_blur_of_many_jumps_does_not_add_up():
+    checkerboard = dc.Checkerboard(dc.PermutationCopula.random(8, rng=1))
+    copula = FromFormula(checkerboard.cdf)
+    assert copula.chatterjee_xi() == approx(7 / 8, abs=5e-8)
+    assert copula.zeta1() == approx(checkerboard.zeta1(), abs=5e-8)
+
+
+def test_zeta1_sees_a_jump_across_the_uniform_cdf():
+    assert dc.Copula._zeta1(dc.CircularUniform(), 0) == approx(0.5, abs=1e-6)
+
+
+def test_rounding_does_not_take_a_measure_out_of_its_range():
+    class Rounded(dc.Comonotone):
+        def _spearman_rho(self):
+            return 1 + 2e-16
+
+    assert Rounded().spearman_rho() == 1
+
+
+@pytest.mark.parametrize("method", ["kendall_tau", "spearman_rho", "gini_gamma", "zeta1"])
+def test_a_false_cdf_has_no_measures(method):
+    with pytest.raises(dc.NotACopulaError, match="margin 0"):
+        getattr(FromFormula(lambda u, v: u * u * v), method)()
+
+
+@dataclass(frozen=True)
+class Triple(dc.Copula):
+    theta: float
+    dim = 3
+
+    def _cdf(self, points):
+        return points.prod(axis=1) * (1 + self.theta * (1 - points).prod(axis=1))
+
+
+def test_a_cdf_in_three_dimensions_gives_density_conditionals_and_samples():
+    copula = pickle.loads(pickle.dumps(Triple(0.9)))
+    assert copula.pdf(0.1, 0.2, 0.3) == approx(1 + 0.9 * 0.8 * 0.6 * 0.4, rel=1e-5)
+    for axes in (0, 1), (2, 0):
+        found = copula.conditional_cdf(0.3, [0.1, 0.2], given_axis=axes)
+        assert found == approx(0.3 + 0.9 * 0.8 * 0.6 * 0.21, abs=1e-6)
+    sample = copula.sample(4000, rng=0)
+    assert (1 - 2 * sample).prod(axis=1).mean() == approx(0.9 / 27, abs=0.01)
+
+
+def test_a_subclass_sets_its_dimension_once():
+    class Least(dc.Copula):
+        def __init__(self, dim):
+            self.dim = dim
+
+        def _cdf(self, points):
+            return points.min(axis=1)
+
+    assert Least(3).cdf(0.2, 0.5, 0.1) == 0.1 and not Least(3).has_density
+    for copula in Least(3), dc.MarshallOlkin(0.3, 0.7):
+        with pytest.raises(AttributeError, match="read-only"):
+            copula.dim = 4
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: dc.Independence(70).discretize(1),
+        lambda: dc.check_order(dc.Independence(70), dc.Comonotone(70)),
+        lambda: dc.check_axioms(min, dim=10**9),
+        lambda: dc.PermutationCopula(range(10**10)),
+    ],
+)
+def test_absurd_sizes_are_refused_at_once(call):
+    with pytest.raises(dc.TooLargeError):
+        call()
+
+
+def test_a_function_with_complex_values_is_refused():
+    with pytest.raises(dc.DiscopError, match="not a real number"):
+        dc.check_axioms(lambda u, v: u * v + 0j)

@@ -186,3 +186,16 @@ def test_all_permutations_come_lazily():
 def test_bad_input_is_refused_at_its_place(build, message):
     with pytest.raises(dc.DiscopError, match=message):
         build()
+
+
+def test_birkhoff_of_a_dense_matrix_uses_every_band():
+    D = dc.DiscreteCopula.random(60, rng=0)
+    assert mixture(D.birkhoff()) == approx(D.matrix, abs=1e-12)
+    assert [w for w, _ in dc.DiscreteCopula.independence(60, exact=True).birkhoff()] == [
+        F(1, 60)
+    ] * 60
+
+
+def test_a_finite_object_points_to_an_extension_for_sampling():
+    with pytest.raises(AttributeError, match=r"Checkerboard\(S\).sample"):
+        dc.DiscreteCopula.independence(2).sample(1)
