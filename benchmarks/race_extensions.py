@@ -3,7 +3,7 @@
 import numpy as np
 
 import discop as dc
-from benchmarks.harness import Race, case, same_law
+from benchmarks.harness import Race, case, close, same_law
 
 
 def points(size, dim=2):
@@ -28,14 +28,24 @@ def checkerboard_cdf(size):
     return Race(lambda: copula.cdf(x), lambda: peer(x))
 
 
-@case("checkerboard cdf, one point at a time", peer="np.minimum", size=10**4, target=1 / 30)
-def checkerboard_point(size):
+def one_point_at_a_time(size, evaluate):
+    """The yardstick is the cheapest kind of ufunc call: one argument, a scalar."""
     copula, pairs = dc.Checkerboard(matrix(100)), points(size).tolist()
     return Race(
-        lambda: [copula.cdf(u, v) for u, v in pairs],
-        lambda: [np.minimum(u, v) for u, v in pairs],
-        lambda ours, bound: (np.array(ours) <= np.array(bound) + 1e-15).all(),
+        lambda: evaluate(copula.cdf, pairs),
+        lambda: [np.sqrt(u) for u, _ in pairs],
+        lambda ours, _: close(ours, copula.cdf(pairs)),
     )
+
+
+@case("checkerboard cdf(u, v), one point", peer="np.sqrt", size=10**4, target=1 / 30)
+def checkerboard_coordinates(size):
+    return one_point_at_a_time(size, lambda cdf, pairs: [cdf(u, v) for u, v in pairs])
+
+
+@case("checkerboard cdf([u, v]), one point", peer="np.sqrt", size=10**4, target=1 / 30)
+def checkerboard_point(size):
+    return one_point_at_a_time(size, lambda cdf, pairs: [cdf(pair) for pair in pairs])
 
 
 @case("checkerboard sample, n = 100, 10^6 points", peer="copul", size=10**6, target=3)
@@ -78,9 +88,8 @@ def sparse_cdf(size):
     )
 
 
-# statsmodels holds n^2 numbers for each point, so the ratio grows with the number of points.
 @case("Bernstein cdf, n = 30, 50,000 points", peer="statsmodels", size=50_000, target=50)
-@case("Bernstein cdf, n = 30, 10^4 points", peer="statsmodels", size=10**4)
+@case("Bernstein cdf, n = 30, 10^4 points", peer="statsmodels", size=10**4, target=50)
 def bernstein_cdf(size):
     from statsmodels.distributions.bernstein import BernsteinDistributionBV
 

@@ -14,6 +14,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from discop._numeric.frechet import frechet_bounds
 from discop._numeric.immutable import freeze
 from discop._numeric.limits import check_size
 from discop._numeric.points import CHUNK, chunks
@@ -154,8 +155,7 @@ class VineIntegrals:
 
     def cdf(self, points: Array) -> Array:
         """Return the cdf; where the Frechet bounds meet, as on the margins, it is exact."""
-        upper = points.min(axis=1)
-        lower = np.maximum(upper - (1 - np.sort(points, axis=1)[:, 1:]).sum(axis=1), 0)
+        lower, upper = frechet_bounds(points)
         values, open_ = upper.copy(), np.flatnonzero(lower < upper)
         for part in chunks(len(open_), CHUNK // 16):
             some = points[open_[part]]

@@ -13,9 +13,10 @@ from discop._numeric.types import Array
 def ratio(top: Array, bottom: Array, default: Array | int = 0) -> Array:
     """Return top / bottom, and `default` where the bottom is 0; for floats or Fractions."""
     defined = bottom != 0
-    if defined.all():
-        return np.asarray(top / bottom)
-    return np.where(defined, top / np.where(defined, bottom, 1), default + 0 * bottom)
+    with np.errstate(over="ignore"):
+        if defined.all():
+            return np.asarray(top / bottom)
+        return np.where(defined, top / np.where(defined, bottom, 1), default + 0 * bottom)
 
 
 class Axis:

@@ -21,6 +21,8 @@ from discop.extensions._axis import ratio
 
 #: Up to this degree plain powers neither overflow nor lose a term that counts.
 _PLAIN_DEGREE = 200
+#: A power of 1 - x below this is too near to underflow to start a product with.
+UNDERFLOW = 1e-250
 _NEWTON_STEPS = 12
 
 
@@ -34,28 +36,28 @@ def _log_binomials(n: int) -> Array:
     return np.asarray(gammaln(n + 1) - gammaln(r + 1) - gammaln(n - r + 1))
 
 
-def _geometric(first: Array, factor: Array, n: int) -> Array:
-    """Return first * factor^r for r = 0, ..., n, doubling the number of rows at each step."""
-    terms = np.empty((n + 1, len(first)), dtype=first.dtype)
+def geometric(first: Array, factor: Array, terms: Array) -> Array:
+    """Fill row r of `terms` with first * factor^r, doubling the number of rows at each step."""
     terms[0], done = first, 1
-    while done <= n:
+    while done < len(terms):
         factor = factor * factor if done > 1 else factor
-        count = min(done, n + 1 - done)
+        count = min(done, len(terms) - done)
         np.multiply(terms[:count], factor, out=terms[done : done + count])
         done += count
     return terms
 
 
-def monomials(n: int, x: Array) -> Array:
+def _monomials(n: int, x: Array) -> Array:
     """Return x^r (1 - x)^(n - r), as (1 - x)^n times the powers of the odds."""
     rest = 1 - x
     first = rest**n
-    # Near 1 the first term would underflow; there the same works from the other end.
-    near_one = first < 1e-250
-    if not near_one.any():
-        return _geometric(first, ratio(x, rest), n)
-    terms = _geometric(first, ratio(x, np.where(near_one, 1, rest)), n)
-    terms[:, near_one] = _geometric(x[near_one] ** n, rest[near_one] / x[near_one], n)[::-1]
+    near_one = first < UNDERFLOW
+    odds = ratio(x, np.where(near_one, 1, rest))
+    terms = geometric(first, odds, np.empty((n + 1, len(x)), x.dtype))
+    if near_one.any():
+        # There the same works from the other end.
+        x, rest = x[near_one], rest[near_one]
+        terms[:, near_one] = geometric(x**n, rest / x, terms[:, near_one])[::-1]
     return terms
 
 
@@ -87,7 +89,7 @@ def basis(n: int, x: Array) -> Array:
     """Return the n + 1 basis polynomials, which are the probabilities of Binomial(n, x)."""
     if is_banded(n) and not is_exact(x):
         return _banded(n, x)
-    values = monomials(n, x)
+    values = _monomials(n, x)
     values *= binomials(n, is_exact(x))[:, None]
     return values
 
@@ -138,8 +140,7 @@ def mixture_ppf(weights: Array, q: Array) -> Array:
         rise = column_sums(weights, values)
         excess = column_sums(before, values) + x * rise - q
         low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-        with np.errstate(over="ignore"):
-            step = ratio(excess, n * rise, 1)
+        step = ratio(excess, n * rise, 1)
         # Convergence is quadratic: after a step this small the error is that of rounding.
         settled = ~done & (np.abs(step) <= 1e-9 * np.minimum(x, 1 - x + 1e-6))
         x = x - step

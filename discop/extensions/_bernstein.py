@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_scalar, uniform_grid
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import as_count, show
-from discop._numeric.limits import check_cells
+from discop._numeric.limits import check_cells, get_limits
+from discop._numeric.rounding import restore_margins
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.errors import DiscopError
@@ -103,8 +106,7 @@ class Bernstein(Copula):
 
     def _cdf(self, points: Array) -> Array:
         mixture = self._mixture if is_exact(points) else self._floats
-        values = mixture.map(mixture.cdf, points.T)
-        return np.asarray(np.minimum(values, reduce(np.minimum, points.T)))
+        return within_bounds(mixture.cdf(points.T), points)
 
     def _has_density(self) -> bool:
         return True
@@ -190,9 +192,20 @@ class Bernstein(Copula):
     def _tail(self, corner: tuple[int, int]) -> Scalar:
         return Fraction(0) if self.exact else 0.0
 
+    def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
+        exact, limits = is_exact(grid[0]), get_limits()
+        sides = [(n, len(knots)) for n, knots in zip(self._degree, grid, strict=True)]
+        mixture = self._mixture if exact else self._floats
+        largest = max(map(math.prod, sides))
+        if mixture.dense is not None:
+            largest = max(largest, math.prod(map(max, sides)))
+        if largest > (limits.exact_cells if exact else limits.cells):
+            return super()._cell_masses(grid)
+        mass = mixture.cell_masses(grid)
+        return mass if exact else restore_margins(mass, [np.diff(knots) for knots in grid])
+
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return Bernstein(self._subcopula.margin(axes), [self._degree[axis] for axis in axes])
 
     def _reflect(self, axes: tuple[int, ...]) -> Copula:
-        subcopula = self._subcopula.reflect(axes)
-        return Bernstein(subcopula, self._degree)
+        return Bernstein(self._subcopula.reflect(axes), self._degree)

@@ -54,19 +54,50 @@ class BetaMixture:
 
     @cached_property
     def _coefficients(self) -> Array | None:
-        """The coefficients of the cdf in the monomials x^r (1 - x)^(n - r), if floats hold them."""
-        if self.dense is None or self.cells.table is None or sum(self.shape) > 400:
+        """The coefficients of the cdf in x^r (1 - x)^(n - r) for r > 0, if floats hold them."""
+        if self.dense is None or is_exact(self.dense) or sum(self.shape) > 400:
             return None
-        scales = [_basis.binomials(n, is_exact(self.dense)) for n in self.shape]
-        return np.asarray(self.cells.table * reduce(np.multiply.outer, scales))
+        scales = reduce(np.multiply.outer, [_basis.binomials(n, False)[1:] for n in self.shape])
+        return np.asarray(reduce(np.cumsum, range(self.dense.ndim), self.dense) * scales)
 
     def cdf(self, coordinates: Array) -> Array:
         if self._coefficients is None:
-            *factors, last = map(_basis.beta_cdfs, self.shape, coordinates)
-            return _basis.column_sums(self.weights(factors), last)
-        # The last factor comes late, to reuse the memory of the others while it is in the cache.
-        sums = _contract(self._coefficients, [*map(_basis.monomials, self.shape, coordinates[:-1])])
-        return _basis.column_sums(sums, _basis.monomials(self.shape[-1], coordinates[-1]))
+            return self.map(self._mixed_cdfs, coordinates)
+        # The cdf is the product of the (1 - x)^n, times a plain polynomial in the odds.
+        self._check_work(coordinates)
+        rest = 1 - coordinates
+        scale = reduce(np.multiply, map(np.power, rest, self.shape))
+        near_one = np.flatnonzero(scale < _basis.UNDERFLOW)
+        rest[:, near_one] = np.inf
+        values = scale * _polynomial(self._coefficients, coordinates / rest)
+        if len(near_one):
+            values[near_one] = self.map(self._mixed_cdfs, coordinates[:, near_one])
+        return np.asarray(values)
+
+    def _mixed_cdfs(self, coordinates: Array) -> Array:
+        *factors, last = map(_basis.beta_cdfs, self.shape, coordinates)
+        return _basis.column_sums(self.weights(factors), last)
+
+    def cell_masses(self, grid: Sequence[Array]) -> Array:
+        """Return the masses between knots: each axis moves mass by its own transition matrix."""
+        moves = [np.diff(_basis.beta_cdfs(n, x)) for n, x in zip(self.shape, grid, strict=True)]
+        if self.dense is not None:
+            # Each product moves its axis to the end, so that the last restores their order.
+            return reduce(lambda mass, move: np.tensordot(mass, move, (0, 0)), moves, self.dense)
+        shape = [move.shape[1] for move in moves]
+        work = len(self.cells.masses) * math.prod(shape)
+        check_size(work, "operations", "the cells of this Bernstein copula")
+        rows = math.prod(shape[:-1])
+        total = zeros((rows, shape[-1]), exact=is_exact(self.cells.masses))
+        for part in chunks(len(self.cells.masses), 64 * _BLOCK // max(rows, shape[-1])):
+            terms = self.cells.masses[part, None]
+            *factors, last = (
+                move[i] for move, i in zip(moves, self.cells.indices[part].T, strict=True)
+            )
+            for factor in factors:
+                terms = (terms[:, :, None] * factor[:, None]).reshape(len(terms), -1)
+            total += terms.T @ last
+        return total.reshape(shape)
 
     def density(self, coordinates: Array) -> Array:
         *factors, last = map(_basis.beta_densities, self.shape, coordinates)
@@ -75,7 +106,7 @@ class BetaMixture:
     def weights(self, factors: Sequence[Array]) -> Array:
         """Return the sums over all axes but the last, given a factor for each of those."""
         if self.dense is not None:
-            return _contract(self.dense, factors)
+            return reduce(_fold, factors[1:], self.dense.reshape(self.shape[0], -1).T @ factors[0])
         order = self._by_last[0]
         terms = self.cells.masses[order, None]
         for factor, index in zip(factors, self.cells.indices[order].T, strict=False):
@@ -111,22 +142,44 @@ class BetaMixture:
             weights[:, faint[part]] = found + np.isneginf(top)
         return ratio(weights, weights.sum(axis=0))
 
+    def _check_work(self, coordinates: Array) -> None:
+        work = self.work * coordinates.shape[1]
+        check_size(work, "operations", "evaluating this Bernstein copula")
+
     def map(self, function: Callable[[Array], Array], coordinates: Array) -> Array:
         """Apply a function of (dim, m) coordinates to a few points at a time."""
-        count = coordinates.shape[1]
-        check_size(self.work * count, "operations", "evaluating this Bernstein copula")
-        result = np.empty(count, dtype=coordinates.dtype)
-        for part in chunks(count, max(_BLOCK // self.rows, min(64, 64 * _BLOCK // self.rows))):
+        self._check_work(coordinates)
+        result = np.empty(coordinates.shape[1], dtype=coordinates.dtype)
+        for part in chunks(len(result), _columns_in_block(self.rows)):
             result[part] = function(coordinates[:, part])
         return result
 
 
-def _contract(tensor: Array, factors: Sequence[Array]) -> Array:
-    """Sum the first axes of a tensor against factors, point by point."""
-    values = tensor.reshape(len(tensor), -1).T @ factors[0]
-    for factor in factors[1:]:
-        values = np.einsum("rsm,rm->sm", values.reshape(len(factor), -1, factor.shape[1]), factor)
-    return np.asarray(values)
+def _columns_in_block(rows: int) -> int:
+    return max(_BLOCK // rows, min(64, 64 * _BLOCK // rows), 1)
+
+
+def _fold(values: Array, factor: Array) -> Array:
+    """Sum the first of the axes that are flattened into the rows against a factor."""
+    values = values.reshape(len(factor), -1, factor.shape[1])
+    return np.asarray(np.einsum("rsm,rm->sm", values, factor))
+
+
+def _polynomial(coefficients: Array, variables: Array) -> Array:
+    """Return the sum of coefficients[i, j, ...] s^(i + 1) t^(j + 1) ..., for rows s, t, ..."""
+    shape, result = coefficients.shape, np.empty(variables.shape[1])
+    matrix = coefficients.reshape(shape[0], -1).T
+    size = min(2 * _columns_in_block(max(*shape, len(matrix))), len(result))
+    # Fresh memory for each block would cost as much as the arithmetic.
+    room = np.empty((max(shape) + len(matrix), size))
+    for part in chunks(len(result), size):
+        s, *others = variables[:, part]
+        powers, sums = room[: max(shape), : len(s)], room[max(shape) :, : len(s)]
+        np.matmul(matrix, _basis.geometric(s, s, powers[: shape[0]]), out=sums)
+        for n, t in zip(shape[1:], others, strict=True):
+            sums = _fold(sums, _basis.geometric(t, t, powers[:n]))
+        result[part] = sums[0]
+    return result
 
 
 def quadratic_form(mixture: BetaMixture, left: Array, right: Array) -> Scalar:

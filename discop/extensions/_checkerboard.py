@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.types import Array
 from discop.copula import Copula, Independence
 from discop.extensions._axis import Axis
@@ -63,7 +64,7 @@ class Checkerboard(Patchwork):
         cell, position = zip(*map(Axis.locate, cells.axes, points.T), strict=True)
         strides = [step // cells.table.itemsize for step in cells.table.strides]
         flat = sum((i * step for i, step in zip(cell[:-1], strides, strict=False)), cell[-1])
-        return _interpolate(cells.table.ravel(), flat, strides, position)
+        return within_bounds(_interpolate(cells.table.ravel(), flat, strides, position), points)
 
     @cached_property
     def _plain_table(self) -> tuple[list[float], list[float], memoryview[float], int] | None:
@@ -76,7 +77,7 @@ class Checkerboard(Patchwork):
 
     def _cdf_at(self, u: float, v: float) -> float:
         if u == 1 or v == 1:
-            return float(min(u, v))
+            return min(u, v)
         if (plain := self._plain_table) is None:
             return super()._cdf_at(u, v)
         x, y, table, width = plain
@@ -86,7 +87,7 @@ class Checkerboard(Patchwork):
         low, high = table[k], table[k + width]
         low += t * (table[k + 1] - low)
         high += t * (table[k + width + 1] - high)
-        return float(low + s * (high - low))
+        return min(low + s * (high - low), u, v)
 
     def _moved(
         self, subcopula: Subcopula, change: Callable[[Copula], Copula], order: Array | None

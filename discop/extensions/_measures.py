@@ -22,26 +22,13 @@ from discop.extensions._axis import ratio
 from discop.extensions._fills import Fills, slope
 from discop.extensions._layout import Layout
 from discop.finite import Subcopula
-from discop.finite._cells import Cells, apply, entries, slice_sums
-from discop.finite._dominance import inversions
+from discop.finite._cells import apply, entries, slice_sums
+from discop.finite._ranks import discordant
 
 
 def _fill_sum(fills: Fills, weights: Array, measure: Callable[[Copula], Scalar]) -> Any:
     """Return the sum over the cells of a weight times a measure of the fill."""
     return sum(weights[places].sum() * measure(fill) for fill, places in fills.groups())
-
-
-def _dense_discordant(weights: Array) -> Any:
-    """Return the sum of p q over cells with p in an earlier row and a later column than q."""
-    total, earlier = 0, 0 * weights[0]
-    for part in chunks(len(weights), 16 if weights.dtype == float else 1):
-        rows = weights[part]
-        left = rows[:, :-1].cumsum(axis=1)
-        total += (left @ earlier[1:]).sum()
-        if len(rows) > 1:
-            total += np.tril(left @ rows[:, 1:].T, -1).sum()
-        earlier = earlier + rows.sum(axis=0)
-    return total
 
 
 def checkerboard_tau(subcopula: Subcopula) -> Any:
@@ -52,10 +39,7 @@ def checkerboard_tau(subcopula: Subcopula) -> Any:
     elif total > 2**30:
         weights, total = apply(lambda counts: counts.astype(object), weights), int(total)
     p, a, b = entries(weights).ravel(), slice_sums(weights, 0), slice_sums(weights, 1)
-    discordant = (
-        inversions(weights, b) if isinstance(weights, Cells) else _dense_discordant(weights)
-    )
-    excess = total**2 - a @ a - b @ b + p @ p - 4 * discordant
+    excess = total**2 - a @ a - b @ b + p @ p - 4 * discordant(weights, b)
     return Fraction(int(excess), int(total) ** 2) if subcopula.exact else excess / total**2
 
 
@@ -89,7 +73,7 @@ def _cdf_along_diagonal(fill: Copula, masses: Array, corner: Array, side: Array)
     """Return the weighted sum of the integrals of fill(s(x), t(x)), for cells on the diagonal."""
 
     def value(x: Array, k: Array | slice = slice(None)) -> Array:
-        position = np.minimum((x - corner[:, k]) / side[:, k], 1 + 0 * x)
+        position = np.minimum(x - corner[:, k], side[:, k]) / side[:, k]
         return fill._checked_cdf(position.T)
 
     start, ends = corner.max(axis=0), corner + side

@@ -10,12 +10,14 @@ import numpy as np
 
 from discop._numeric.dominance import touching_pairs
 from discop._numeric.exact import is_exact, to_scalar
+from discop._numeric.frechet import within_bounds
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.extensions import _measures, _refine, _rosenblatt
 from discop.extensions._axis import Axis, ratio
+from discop.extensions._concordance import exact_concordance
 from discop.extensions._fills import Fills, read_fills, slope
 from discop.extensions._layout import Layout
 from discop.extensions._overlay import Overlay
@@ -87,6 +89,12 @@ class Patchwork(Copula):
     def _floats(self) -> Layout:
         return self._cells.as_float()
 
+    @property
+    def _cell_fills(self) -> Array:
+        """For each non-zero cell the number of its fill."""
+        kinds = self._fills.kinds
+        return np.zeros(len(self.subcopula.cells.masses), dtype=int) if kinds is None else kinds
+
     def _cells_for(self, points: Array) -> Layout:
         return self._cells if is_exact(points) else self._floats
 
@@ -98,13 +106,13 @@ class Patchwork(Copula):
             row, column = cells.given(0).find(*cell), cells.given(1).find(*cell[::-1])
             inside = self._fills.apply(_fill_cdf, row.node, position.T)
             total = total + position[0] * row.before + position[1] * column.before
-            return np.asarray(total + row.mass * inside)
+            return within_bounds(total + row.mass * inside, points)
         one = 1 + 0 * cells.masses[0]
         for point, number in touching_pairs(cells.indices, cell.T):
             relative = np.where(cells.indices[number] == cell.T[point], position.T[point], one)
             inside = self._fills.apply(_fill_cdf, number, relative)
             np.add.at(total, point, cells.masses[number] * inside)
-        return total
+        return within_bounds(total, points)
 
     def _volume(self, lower: Array, upper: Array) -> Array:
         cells = self._cells_for(lower)
@@ -197,6 +205,9 @@ class Patchwork(Copula):
     def _kendall_tau(self) -> Scalar:
         return _measures.kendall_tau(self._subcopula, self._fills)
 
+    def _concordance(self, other: Copula) -> Scalar | None:
+        return exact_concordance(self, other) if isinstance(other, Patchwork) else None
+
     def _spearman_rho(self) -> Scalar:
         return _measures.spearman_rho(self._cells, self._fills)
 
@@ -229,6 +240,11 @@ class Patchwork(Copula):
                 return super()._tail(corner)
             return to_scalar(inside * cells.masses[number] / max(a, b))
         return to_scalar(0 * a)
+
+    def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
+        if self._as_checkerboard() is None:
+            return super()._cell_masses(grid)
+        return self._subcopula._regrid(grid).mass.copy()
 
     def _discretize(self, n: int) -> DiscreteCopula:
         if self._as_checkerboard() is not None:

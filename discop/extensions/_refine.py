@@ -26,9 +26,13 @@ def _spans(axis: Axis, index: Array, knots: Array) -> tuple[Array, Array]:
     return first, np.maximum(last - first, 0) + 1
 
 
-def _enumerate(counts: Array, knots: Array) -> tuple[Array, Array]:
+def _check_pieces(count: float, cells: Layout) -> None:
+    """Refuse too many pieces; each holds an index for every axis."""
+    check_cells((int(count), len(cells.axes)), "this grid", exact=is_exact(cells.masses))
+
+
+def _enumerate(counts: Array) -> tuple[Array, Array]:
     """Return the pairs (i, k) with k < counts[i]."""
-    check_cells((int(counts.sum(dtype=float)),), "this grid", exact=is_exact(knots))
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
@@ -41,8 +45,8 @@ def _boxes(cells: Layout, fill: Copula, knots: Array) -> tuple[Array, Array]:
     """Return the new cells that each old one meets, and the fill's mass in each."""
     spans = [_spans(x, i, knots) for x, i in zip(cells.axes, cells.indices.T, strict=True)]
     counts = np.prod([count for _, count in spans], axis=0, dtype=float)
-    check_cells((int(counts.sum()),), "this grid", exact=is_exact(knots))
-    owner, number = _enumerate(counts.astype(np.intp), knots)
+    _check_pieces(counts.sum(), cells)
+    owner, number = _enumerate(counts.astype(np.intp))
     indices = np.empty((len(owner), len(spans)), dtype=np.intp)
     masses = cells.masses[owner]
     for part in chunks(len(owner)):
@@ -62,9 +66,11 @@ def _segments(cells: Layout, falls: bool, knots: Array) -> tuple[Array, Array]:
     """Return the same for mass on a diagonal of each cell, which meets few of those cells."""
     every = np.arange(len(cells.masses))
     owners, cuts = [every, every], [knots[0 * every], knots[0 * every - 1]]
+    spans = [_spans(x, i, knots) for x, i in zip(cells.axes, cells.indices.T, strict=True)]
+    _check_pieces(len(every) + sum((count - 1.0).sum() for _, count in spans), cells)
     for k, (axis, index) in enumerate(zip(cells.axes, cells.indices.T, strict=True)):
-        first, count = _spans(axis, index, knots)
-        owner, step = _enumerate(count - 1, knots)
+        first, count = spans[k]
+        owner, step = _enumerate(count - 1)
         cut = _position(axis, index[owner], knots[first[owner] + step + 1])
         owners.append(owner)
         cuts.append(1 - cut if falls and k else cut)
