@@ -17,6 +17,7 @@ from discop._numeric.limits import check_cells, check_size
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.constructions._chains import finite_path, unit_path
 from discop.constructions._mixture import mixture
+from discop.constructions._ordinal import OrdinalSum
 from discop.constructions._parts import (
     ROUNDING,
     Part,
@@ -30,9 +31,20 @@ from discop.constructions._star import as_terms, star
 from discop.constructions._star_finite import common_knots, regridded
 from discop.copula import Comonotone, Copula, Countermonotone, Independence, distance
 from discop.copula._integrals import ACCURACY
+from discop.copula._views import Reflected, Transposed
 from discop.errors import DiscopError
-from discop.extensions import Checkerboard
-from discop.families import FGM, Gaussian
+from discop.extensions import Bernstein, Checkerboard
+from discop.families import (
+    FGM,
+    CuadrasAuge,
+    Galambos,
+    Gaussian,
+    HuslerReiss,
+    MarshallOlkin,
+    Plackett,
+)
+from discop.families._archimedean import ArchimedeanFamily
+from discop.families._elliptical import Elliptical
 from discop.finite import DiscreteCopula, Subcopula
 from discop.finite._star import _check_digits
 
@@ -173,6 +185,19 @@ def _classes(S: Subcopula) -> Array:
     return np.asarray(connected_components(_graph(S), directed=False)[1])
 
 
+def _forgets(copula: Copula) -> bool:
+    """Tell whether a density is known to be positive along a whole side of the square.
+
+    All states then lead into one another, so that the chain has a single class.
+    """
+    if isinstance(copula, Reflected | Transposed):
+        return _forgets(copula._copula)
+    if isinstance(copula, MarshallOlkin | CuadrasAuge):
+        return bool(min(copula.params) < 1)
+    kinds = Independence, ArchimedeanFamily, Elliptical, FGM, Galambos, HuslerReiss, Plackett
+    return isinstance(copula, (*kinds, Bernstein)) and copula.has_density
+
+
 @overload
 def limit(D: Copula) -> Copula: ...
 @overload
@@ -181,8 +206,9 @@ def limit(D: Part) -> Part:
     """Return the Cesaro limit of the star powers, the mean of D, D * D, D * D * D, ...
 
     It is an idempotent: within each communicating class the two states are independent. It is
-    found from the non-zero cells, with no iteration. Checkerboards, Gaussian and FGM copulas, and
-    mixtures of M, W and Pi are served as well.
+    found from the non-zero cells, with no iteration. Also served are checkerboards, mixtures of M
+    and W, the named families with a density and any mixture that holds one (their limit is Pi),
+    and M-sums of all these.
 
     Examples
     --------
@@ -194,15 +220,15 @@ def limit(D: Part) -> Part:
     if isinstance(D, Subcopula):
         S = _square(D)
         return _blocks(S._widths[0], _classes(S), finite_class([S]))
-    if isinstance(D, Gaussian) and abs(D.params[0]) == 1:
+    if any(_forgets(part) for _, part in as_terms(D)):
+        return Independence()
+    if isinstance(D, Gaussian):
         D = Comonotone() if D.params[0] > 0 else Countermonotone()
     if (weights := _frechet_weights(D)) is not None:
-        if any(isinstance(x, Independence) for _, x in as_terms(D)):
-            return Independence()
         half = Fraction(1, 2) if D.exact else 0.5
         return mixture([(half, Comonotone()), (half, Countermonotone())]) if weights[1] else D
-    if isinstance(D, Gaussian | FGM):
-        return Independence()
+    if isinstance(D, OrdinalSum) and D.kind == "M":
+        return OrdinalSum([(a, b, limit(summand)) for a, b, summand in D.summands])
     return Checkerboard(limit(_finite_form(D, "the limit")))
 
 
@@ -278,7 +304,7 @@ def mixing_rate(copula: Part) -> float:
 
     It is the largest modulus of an eigenvalue of the transition, after the 1 of the constants: the
     k-th power is within about rate^k of Pi. It is 1 if the chain has several classes or a period.
-    The copulas served are those of `limit`.
+    It serves finite objects, checkerboards, Gaussian and FGM copulas, and mixtures of M, W and Pi.
 
     Examples
     --------

@@ -116,6 +116,21 @@ def test_limits_of_continuous_copulas():
     assert markov.limit(W).cdf(POINTS) == approx(dc.Frechet(m=0.5, w=0.5).cdf(POINTS))
 
 
+@pytest.mark.parametrize(
+    "copula",
+    [
+        dc.Clayton(-0.9).reflect(0),
+        dc.Gumbel(5).survival(),
+        dc.MarshallOlkin(1, 0.5),
+        dc.Bernstein(TABLE),
+        dc.mixture([(0.9, dc.shuffle([1, 0])), (0.1, dc.Frank(3))]),
+        dc.ordinal_sum([(0, 0.25, dc.Frank(3)), (0.5, 1, W)]),
+    ],
+)
+def test_the_limit_of_a_continuous_copula_agrees_with_that_of_its_grid(copula):
+    assert markov.limit(copula).discretize(8).isclose(markov.limit(copula.discretize(8)))
+
+
 def test_idempotents_come_from_partitions():
     S = markov.idempotent([5, 2, 5], [F(1, 2), F(1, 3), F(1, 6)])
     assert S.mass[0].tolist() == [F(3, 8), 0, F(1, 8)]
@@ -148,7 +163,7 @@ def test_a_period_or_a_second_class_rules_mixing_out():
         (lambda: markov.simulate(M, 5, start=2), "start is 2"),
         (lambda: markov.simulate(M.discretize(2), 5, start=2), "start is 2"),
         (lambda: markov.power(M, 0.5), "exponent"),
-        (lambda: markov.limit(dc.Clayton(2)), "discretize"),
+        (lambda: markov.limit(dc.bertino(np.square)), "discretize"),
         (lambda: markov.limit([[1]]), "must be a Copula"),
         (lambda: markov.mixing_rate(dc.Independence(3)), "2 variables"),
         (lambda: markov.idempotent([0.5]), "integers"),

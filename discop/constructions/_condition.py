@@ -7,10 +7,12 @@ from typing import Any, overload
 import numpy as np
 
 from discop._numeric.exact import to_fraction
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import show
+from discop._numeric.roots import invert
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import invert, loses_atoms, within_bounds
 from discop.constructions._parts import ROUNDING, Part, all_finite, as_unit
+from discop.constructions._singularity import loses_atoms
 from discop.constructions._star_finite import common_knots, regridded
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.copula._base import as_copula

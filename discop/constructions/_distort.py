@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import UserFunction, show
+from discop._numeric.roots import invert
 from discop._numeric.types import Array
-from discop.constructions._numerical import (
-    conditional_quantile,
-    invert,
-    loses_atoms,
-    within_bounds,
-)
+from discop.constructions._singularity import loses_atoms
 from discop.copula import Comonotone, Copula
 from discop.copula._base import as_copula
 from discop.errors import NotACopulaError
@@ -69,6 +66,8 @@ def _kinks(phi: UserFunction) -> Array:
 class Distorted(Copula):
     """phi^-1(A(phi(u), phi(v))), as made by `distort`."""
 
+    _quantile_tol = 1e-12
+
     def __init__(self, copula: Copula, phi: Callable[..., Any]) -> None:
         self._copula = as_copula(copula, "A", 2)
         self._function = UserFunction(phi, "phi")
@@ -114,9 +113,6 @@ class Distorted(Copula):
         inner = self._copula._conditional_cdf(self._phi(x), self._phi(given), given_axis)
         share = np.minimum(ratio(self._slope(given), self._slope(value), 1), 1)
         return np.where(x == 1, 1.0, inner * share)
-
-    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return conditional_quantile(self, q, given, given_axis, tol=1e-12)
 
     @cached_property
     def _kinks(self) -> Array:

@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import UserFunction, as_count, show
+from discop._numeric.roots import invert
 from discop._numeric.types import Array
-from discop.constructions._numerical import (
-    Differenced,
-    conditional_quantile,
-    invert,
-    within_bounds,
-)
 from discop.copula import Copula, check_axioms
 from discop.errors import DiscopError, NotACopulaError
 
@@ -30,8 +26,10 @@ def _stretch(share: Array) -> Array:
     return np.asarray(np.sinh((2 * share - 1) * np.arcsinh(_LARGE)))
 
 
-class Inversion(Differenced):
+class Inversion(Copula):
     """H(F_1^-1(u_1), ..., F_d^-1(u_d)), as made by `from_joint_cdf`."""
+
+    _is_differenced = True
 
     def __init__(
         self, cdf: Callable[..., Any], margins: Sequence[Any] | None = None, dim: int | None = None
@@ -47,6 +45,8 @@ class Inversion(Differenced):
         self._quantiles: tuple[Callable[[Array], Array], ...] = tuple(
             UserFunction(x, f"margins[{axis}]") for axis, x in enumerate(self._margins or ())
         )
+        # A call that fails here is reported under its own name.
+        self._composed(np.full((1, self.dim), 0.5))
         report = check_axioms(lambda *u: self._composed(np.array(u).T), self.dim, tol=1e-9)
         if not report.ok:
             which = "continuous margins" if margins is None else "these continuous margins"
@@ -73,19 +73,6 @@ class Inversion(Differenced):
 
     def _cdf(self, points: Array) -> Array:
         return within_bounds(self._composed(points), points)
-
-    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return conditional_quantile(self, q, given, given_axis, tol=1e-10)
-
-    def _has_density(self) -> bool:
-        if self.dim == 2:
-            return super()._has_density()
-        # A law on a surface can have smooth pairs, but leaves most small boxes empty.
-        points = np.random.default_rng(0).random((512, self.dim))
-        pairs = [(i, j) for j in range(self.dim) for i in range(j)]
-        return all(self.margin(pair).has_density for pair in pairs) and bool(
-            np.median(self._pdf(points)) > 1e-4
-        )
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         if self.dim == 2:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import UserFunction, as_array, show
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.quadrature import integrate_line
 from discop._numeric.types import Array, ArrayLike, Scalar
-from discop.constructions._numerical import within_bounds
 from discop.constructions._parts import Part, finite_object
 from discop.constructions._tracing import trace
 from discop.copula import Copula
@@ -23,9 +23,9 @@ from discop.errors import DiscopError, NotACopulaError
 from discop.extensions._axis import ratio
 from discop.finite import Subcopula
 
-_MARGIN_ERROR = 1e-9
-#: Branches are chosen this far inside a gap that a jump of a map leaves between them.
-_NUDGE = 1e-9
+#: The most that the polygons stray from the graph. The second serves maps that lose half their
+#: digits at a fold, as arccos(cos(x)) does.
+_STRAY, _ROUGH_STRAY = 1e-10, 2e-8
 
 
 def _listed(maps: Any) -> list[Any]:
@@ -41,7 +41,16 @@ class MapCopula(Copula):
     def __init__(self, maps: Sequence[Callable[..., Any]]) -> None:
         self._maps = tuple(_listed(maps))
         self._dim = len(self._maps)
-        self._branches = trace([UserFunction(g, f"maps[{i}]") for i, g in enumerate(self._maps)])
+        try:
+            self._follow(_STRAY)
+        except NotACopulaError:
+            self._follow(_ROUGH_STRAY)
+
+    def _follow(self, stray: float) -> None:
+        functions = [UserFunction(g, f"maps[{i}]") for i, g in enumerate(self._maps)]
+        self._branches = trace(functions, stray)
+        #: The error allowed in a margin, and so the width of a gap between two branches.
+        self._slack = 10 * stray
         for axis in range(self.dim):
             self._check_uniform(axis)
 
@@ -52,7 +61,7 @@ class MapCopula(Copula):
         for values, times in (branch.along(axis) for branch in self._branches):
             length += np.abs(np.interp(levels, values, times) - times[0])
         worst = np.argmax(np.abs(length - levels))
-        if abs(length[worst] - levels[worst]) > _MARGIN_ERROR:
+        if abs(length[worst] - levels[worst]) > self._slack:
             raise NotACopulaError(
                 f"maps[{axis}] does not preserve length: it is at most {show(levels[worst])} "
                 f"on a set of length {show(length[worst])}."
@@ -81,15 +90,16 @@ class MapCopula(Copula):
         """Return each branch's point over `given`, shape (branches, dim, m), and its chance."""
         points = np.zeros((len(self._branches), self.dim, len(given)))
         chance = np.zeros((len(self._branches), len(given)))
-        inside = np.minimum(given + _NUDGE, 1 - _NUDGE)
+        step = self._slack
+        inside = np.minimum(given + step, 1 - step)
         for k, branch in enumerate(self._branches):
             values, times = branch.along(axis)
             time = np.interp(given, values, times)
             points[k] = [np.interp(time, branch.times, row) for row in branch.values]
-            before, after = (np.interp(inside + s * _NUDGE / 2, values, times) for s in (-1, 1))
+            before, after = (np.interp(inside + s * step / 2, values, times) for s in (-1, 1))
             if len(times) == 2:
                 # The slope itself, which the difference above gives to seven digits only.
-                before, after = times * _NUDGE / (values[1] - values[0])
+                before, after = times * step / (values[1] - values[0])
             chance[k] = np.abs(after - before) * ((values[0] <= inside) & (inside < values[-1]))
         return points, ratio(chance, chance.sum(axis=0))
 
@@ -104,7 +114,7 @@ class MapCopula(Copula):
                     x = result[part, column] = _quantile(atoms, chance, x)
                 else:
                     result[part, column] = 1 - (chance * (atoms > x)).sum(axis=0)
-                matching = chance * (np.abs(atoms - x) <= _NUDGE)
+                matching = chance * (np.abs(atoms - x) <= self._slack)
                 chance = ratio(matching, matching.sum(axis=0), chance)
         return np.clip(result, 0, 1)
 
@@ -167,9 +177,8 @@ def _from_finite_maps(maps: list[Any]) -> Subcopula:
             f"maps must be functions, or lists of integers of one length, not {show(maps)}."
         )
     count = values.shape[1]
-    for axis, i in np.argwhere(~((values == np.floor(values)) & (values >= 0) & (values < count)))[
-        :1
-    ]:
+    valid = (values == np.floor(values)) & (values >= 0) & (values < count)
+    for axis, i in np.argwhere(~valid)[:1]:
         raise DiscopError(
             f"maps[{axis}][{i}] is {show(values[axis, i])}, not an integer from 0 to {count - 1}."
         )

@@ -14,7 +14,6 @@ from discop._numeric.exact import is_exact, to_fraction
 from discop._numeric.immutable import freeze
 from discop._numeric.inputs import as_number, show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import invert
 from discop.constructions._parts import (
     Part,
     all_finite,
@@ -24,15 +23,17 @@ from discop.constructions._parts import (
     read_weights,
     same_widths,
 )
-from discop.constructions._patch_concordance import exact_concordance
 from discop.copula import Comonotone, Copula, Countermonotone, Independence, concordance
 from discop.copula._base import as_copula
 from discop.copula._probing import as_checkerboards
 from discop.errors import DiscopError, TooLargeError
+from discop.extensions import Checkerboard
 from discop.extensions._axis import ratio
 from discop.finite import Subcopula
 
 _FUNDAMENTAL = Independence | Comonotone | Countermonotone
+#: With more parts, one integral over the mixture is quicker than one for each pair.
+_MOST_PAIRED_PARTS = 8
 
 
 def _read(parts: Any) -> tuple[Array, list[Any]]:
@@ -131,9 +132,6 @@ class Mixture(Copula):
         values = self._mean(lambda copula: copula._conditional_cdf(x, given, given_axis))
         return np.where(x == 1, 1.0, np.minimum(values, 1))
 
-    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return invert(lambda x, rows: self._conditional_cdf(x, given[rows], given_axis), q)
-
     def _rosenblatt(self, points: Array) -> Array:
         if self.dim == 2:
             return super()._rosenblatt(points)
@@ -173,13 +171,15 @@ class Mixture(Copula):
 
     def _kendall_tau(self) -> Scalar:
         """Return the sum of w_i w_j Q(C_i, C_j), since concordance is bilinear."""
+        if (board := self._checkerboard) is not None:
+            return board._kendall_tau()
+        if len(self._copulas) > _MOST_PAIRED_PARTS and not self.exact:
+            return super()._kendall_tau()
         total: Scalar = Fraction(0)
         for (i, (s, A)), (j, (t, B)) in itertools.combinations_with_replacement(
             enumerate(self.parts), 2
         ):
-            boards = A._as_checkerboard() is not None and B._as_checkerboard() is not None
-            value = exact_concordance(A, B) if self.exact and i < j and not boards else None
-            value = concordance(A, B) if value is None else value
+            value = concordance(A, B)
             if isinstance(A, _FUNDAMENTAL) and isinstance(B, _FUNDAMENTAL):
                 value = to_fraction(value)
             total += (1 if i == j else 2) * s * t * value
@@ -219,8 +219,6 @@ class Mixture(Copula):
 
     @cached_property
     def _checkerboard(self) -> Copula | None:
-        from discop.extensions import Checkerboard
-
         finite = self._as_checkerboard()
         return None if finite is None else Checkerboard(finite)
 

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import as_number, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import (
-    Differenced,
-    conditional_quantile,
-    loses_atoms,
-    within_bounds,
-)
 from discop.constructions._parts import as_unit
+from discop.constructions._singularity import loses_atoms
 from discop.copula import Comonotone, Copula, Independence
 from discop.copula._base import as_copula
 from discop.errors import DiscopError, NotACopulaError
@@ -62,11 +59,13 @@ class _Factor:
         return np.array(list(roots)).T
 
 
-class _PowerProduct(Differenced):
+class _PowerProduct(Copula):
     """A product of factors whose exponents, times their counts, add up to 1 on each axis.
 
     It is the law of the componentwise maximum of independent draws from the factors.
     """
+
+    _is_differenced = True
 
     _factors: tuple[_Factor, ...]
 
@@ -89,9 +88,6 @@ class _PowerProduct(Differenced):
             shares.append(np.clip(f.copula._checked_cdf(shrunk) / at, 0, 1))
         values = sum(term * self._without(shares, i) for i, term in enumerate(terms))
         return np.where(x == 1, 1.0, np.minimum(values, 1))
-
-    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return conditional_quantile(self, q, given, given_axis)
 
     @property
     def _singular_parts(self) -> list[Copula]:
@@ -164,7 +160,8 @@ class Maxima(_PowerProduct):
             return float(factor.copula._tail(corner))
         if corner == (0, 0):
             return float(factor.copula._tail(corner) ** factor.count)
-        return super()._tail(corner)
+        # Two or more draws do not all come near the border with a chance of first order.
+        return 0.0 if factor.count > 1 else factor.copula._tail(corner)
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return maxima(self._factors[0].copula.margin(axes), self._factors[0].count)
@@ -184,6 +181,17 @@ class Khoudraji(_PowerProduct):
         first, second = self._factors
         a, b = first.exponents
         return {"copula": first.copula, "a": a, "b": b, "base": second.copula}
+
+    def _tail(self, corner: tuple[int, int]) -> Scalar:
+        a, b = self._factors[0].exponents
+        coupling = [f for f in self._factors if f.couples]
+        if corner == (0, 0):
+            return math.prod(float(f.copula._tail(corner)) for f in coupling) if a == b else 0.0
+        tails = [float(f.copula._tail(corner)) for f in coupling]
+        if corner == (1, 1) and a == b:
+            return sum(f.exponents[0] * tail for f, tail in zip(coupling, tails, strict=True))
+        # Else the value depends on more of the parts' tails than their coefficients.
+        return super()._tail(corner) if any(tails) else 0.0
 
 
 def _is_max_stable(copula: Copula) -> bool:

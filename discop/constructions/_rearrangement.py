@@ -7,13 +7,15 @@ from typing import overload
 import numpy as np
 
 from discop._numeric.exact import is_exact, zeros
-from discop._numeric.inputs import as_axis, as_count
+from discop._numeric.inputs import as_axis
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.rounding import differences, restore_margins
 from discop._numeric.types import Array
 from discop.constructions._parts import Part, all_finite, finite_class, is_uniform
 from discop.constructions._star_finite import common_knots, regridded
+from discop.constructions._star_shuffled import ShuffledProduct
 from discop.copula import Comonotone, Copula, check_stochastic_monotonicity
+from discop.errors import DiscopError
 from discop.extensions import Checkerboard, Patchwork
 from discop.extensions._fills import slope
 from discop.finite import DiscreteCopula, Subcopula
@@ -93,6 +95,23 @@ def _determines_the_other(A: Copula) -> bool:
     )
 
 
+def _closed_form(A: Copula) -> Copula:
+    if _determines_the_other(A):
+        return Comonotone()
+    if isinstance(A, ShuffledProduct) and A._axis == 0:
+        return _closed_form(A._other)
+    if check_stochastic_monotonicity(A):
+        return A
+    if check_stochastic_monotonicity(A, decreasing=True):
+        return A.reflect(0)
+    if (finite := A._as_checkerboard()) is None:
+        raise DiscopError(
+            f"the rearrangement of {A!r} has no closed form. Give n, say n=1000, to approximate it "
+            "by that of discretize(n)."
+        )
+    return _of_checkerboard(finite)
+
+
 @overload
 def increasing_rearrangement(A: Copula, *, given_axis: int = 0, n: int | None = None) -> Copula: ...
 @overload
@@ -112,7 +131,7 @@ def increasing_rearrangement(A: Part, *, given_axis: int = 0, n: int | None = No
         The variable that is rearranged.
     n : int, optional
         Rearrange `A.discretize(n)` instead, and for a continuous A return the checkerboard of that.
-        A copula with no exact result is approximated in this way, by default with n = 1024.
+        This approximation is made only on request: without n, any other copula is an error.
 
     Examples
     --------
@@ -126,13 +145,4 @@ def increasing_rearrangement(A: Part, *, given_axis: int = 0, n: int | None = No
         return increasing_rearrangement(A.transpose(), n=n).transpose()
     if isinstance(A, Subcopula):
         return _on_own_grid(A if n is None else A.discretize(n))
-    if n is None:
-        if _determines_the_other(A):
-            return Comonotone()
-        if check_stochastic_monotonicity(A):
-            return A
-        if check_stochastic_monotonicity(A, decreasing=True):
-            return A.reflect(0)
-        if (finite := A._as_checkerboard()) is not None:
-            return _of_checkerboard(finite)
-    return Checkerboard(_on_own_grid(A.discretize(1024 if n is None else as_count(n, "n"))))
+    return _closed_form(A) if n is None else Checkerboard(_on_own_grid(A.discretize(n)))

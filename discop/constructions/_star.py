@@ -12,7 +12,8 @@ from discop.constructions._links import Link, LinkLike
 from discop.constructions._mixture import Mixture
 from discop.constructions._parts import Part, all_finite
 from discop.constructions._star_finite import is_shuffle, linked_product, patchwork_product
-from discop.constructions._star_product import LinkedStarProduct, StarProduct
+from discop.constructions._star_linked import LinkedStarProduct
+from discop.constructions._star_product import StarProduct
 from discop.constructions._star_shuffled import ShuffledProduct
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.families import FGM, Frechet, Gaussian, Mardia

@@ -46,12 +46,6 @@ def is_shuffle(copula: Copula) -> bool:
     )
 
 
-def cell_fills(copula: Patchwork) -> Array:
-    """Return for each cell the number of its fill."""
-    kinds = copula._fills.kinds
-    return np.zeros(len(copula.subcopula.cells.masses), dtype=int) if kinds is None else kinds
-
-
 def _cut(copula: Copula, axis: int, knots: Array) -> Patchwork:
     """Return a checkerboard or a shuffle as a patchwork with these knots on one axis."""
     if (finite := copula._as_checkerboard()) is not None:
@@ -62,7 +56,7 @@ def _cut(copula: Copula, axis: int, knots: Array) -> Patchwork:
     by_axis = np.argsort(indices[:, axis])
     starts = copula.subcopula.grid[axis][indices[by_axis, axis]].astype(knots.dtype)
     cell = by_axis[starts.searchsorted((knots[1:] + knots[:-1]) / 2) - 1]
-    kinds, fills = cell_fills(copula)[cell], copula._fills.copulas
+    kinds, fills = copula._cell_fills[cell], copula._fills.copulas
     signs = np.array([slope(fill) for fill in fills])[kinds]
     pieces = np.column_stack([np.arange(count)] * 2)
     pieces[np.lexsort([signs * np.arange(count), indices[cell, 1 - axis]]), 1 - axis] = range(count)
@@ -84,7 +78,7 @@ def _along_paths(A: Patchwork, B: Patchwork, product: Callable[[Copula, Copula],
         return product(A._fills.copulas[i], B._fills.copulas[j])
 
     cells = zip(first[left, 0].tolist(), second[right, 1].tolist(), strict=True)
-    fills = map(fill, cell_fills(A)[left].tolist(), cell_fills(B)[right].tolist())
+    fills = map(fill, A._cell_fills[left].tolist(), B._cell_fills[right].tolist())
     return Patchwork(star_product(A.subcopula, B.subcopula), dict(zip(cells, fills, strict=True)))
 
 

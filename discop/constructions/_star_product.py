@@ -8,21 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.limits import check_size
 from discop._numeric.quadrature import integrate, integrate_line
 from discop._numeric.types import Array, Scalar
-from discop.constructions._links import Link, LinkLike
 from discop.constructions._mixture import Mixture
-from discop.constructions._numerical import (
-    conditional_quantile,
-    loses_atoms,
-    shows_atoms,
-    within_bounds,
-)
+from discop.constructions._singularity import loses_atoms
 from discop.constructions._star_matrices import extrapolate
 from discop.constructions._star_quadrature import (
     Rule,
-    linked_rule,
     product_rule,
     refine,
     stieltjes_rule,
@@ -34,7 +28,7 @@ from discop.copula._views import Reflected, Transposed
 from discop.extensions import Patchwork
 
 #: The estimated errors allowed on one piece of an integral; the true ones are far smaller.
-_PIECE_ERROR, _DERIVATIVE_ERROR = 1e-10, 1e-8
+_PIECE_ERROR, DERIVATIVE_ERROR = 1e-10, 1e-8
 #: About the number of points at which one integral evaluates each factor.
 _NODES = 300
 _NESTED = "this star product (quick to take of the factors' discretize(n))"
@@ -53,7 +47,7 @@ def markov_step(copula: Copula, q: Array, given: Array, given_axis: int = 0) -> 
 
     Unlike the conditional quantile, the draw need not increase with q.
     """
-    if isinstance(copula, _Star):
+    if isinstance(copula, Star):
         return copula._step(q, given, given_axis)
     if isinstance(copula, Transposed):
         return markov_step(copula._copula, q, given, 1 - given_axis)
@@ -72,7 +66,7 @@ def markov_step(copula: Copula, q: Array, given: Array, given_axis: int = 0) -> 
 
 def work(copula: Copula) -> tuple[int, int]:
     """Return the Markov steps in one draw, and about how many plain values make one of its cdf."""
-    if isinstance(copula, _Star):
+    if isinstance(copula, Star):
         return copula._steps, copula._evaluations
     if isinstance(copula, Transposed | Reflected):
         return work(copula._copula)
@@ -81,11 +75,13 @@ def work(copula: Copula) -> tuple[int, int]:
     return max(map(work, copula._fills.copulas)) if isinstance(copula, Patchwork) else (1, 1)
 
 
-class _Star(Copula):
+class Star(Copula):
     """The law of (U, V), where (U, T) has the copula A and (T, V) has the copula B.
 
     Given T = t, a = P(U <= u | t) and b = P(V <= v | t) are the two conditional cdfs.
     """
+
+    _quantile_tol = 1e-12
 
     def __init__(self, A: Copula, B: Copula) -> None:
         self._factors = as_copula(A, "A", 2), as_copula(B, "B", 2)
@@ -106,11 +102,13 @@ class _Star(Copula):
         return self._factors[axis]._breaks(axis)
 
     def _own_breaks(self, u: Array, v: Array) -> Array:
-        """Return the values of t at which a and b most often jump or rise steeply."""
-        return np.array([u, 1 - u, v, 1 - v]).T
+        return diagonals(u, v)
+
+    def _check_work(self, points: int) -> None:
+        check_size(100 * points * self._evaluations, "operations", _NESTED)
 
     def _integral(self, rule: Rule, u: Array, v: Array, tol: Array | float = _PIECE_ERROR) -> Array:
-        check_size(100 * len(u) * self._evaluations, "operations", _NESTED)
+        self._check_work(len(u))
         own = self._own_breaks(u, v)
         return refine(rule, self._middle_breaks, own, np.broadcast_to(tol, u.shape))
 
@@ -143,10 +141,7 @@ class _Star(Copula):
         rule = stieltjes_rule(
             function, lambda t, k: first._conditional_cdf(t, given[k], given_axis)
         )
-        return np.asarray(np.maximum(self._integral(rule, given, x, _DERIVATIVE_ERROR), 0))
-
-    def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        return conditional_quantile(self, q, given, given_axis, tol=1e-12)
+        return np.asarray(np.maximum(self._integral(rule, given, x, DERIVATIVE_ERROR), 0))
 
     def _step(self, q: Array, given: Array, given_axis: int) -> Array:
         first, second = self._ordered(given_axis)
@@ -154,7 +149,7 @@ class _Star(Copula):
         return markov_step(second, another_uniform(q, 3), t, given_axis)
 
 
-class StarProduct(_Star):
+class StarProduct(Star):
     """The integral of a b over t, as made by `star`: U and V are independent given T."""
 
     def _arguments(self) -> dict[str, Any]:
@@ -176,9 +171,9 @@ class StarProduct(_Star):
     def _pdf(self, points: Array) -> Array:
         (A, B), (u, v) = self._factors, points.T
         if B.has_density:
-            return self._expect(lambda t, k: _bounded_pdf(B, t, v[k]), v, u, 0)
+            return self._expect(lambda t, k: bounded_pdf(B, t, v[k]), v, u, 0)
         if A.has_density:
-            return self._expect(lambda t, k: _bounded_pdf(A, u[k], t), u, v, 1)
+            return self._expect(lambda t, k: bounded_pdf(A, u[k], t), u, v, 1)
         return super()._pdf(points)
 
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
@@ -200,6 +195,10 @@ class StarProduct(_Star):
         return super()._kendall_tau() if found is None else found
 
     def _chatterjee_xi(self, given_axis: int) -> Scalar:
+        # Many singular steps can fold the interval so often that every grid sees independence.
+        steps = self._steps_in_order()
+        if len(steps) > 2 and not all(step.has_density for step in steps):
+            return super()._chatterjee_xi(given_axis)
         found = self._extrapolated(lambda board: board.chatterjee_xi(given_axis))
         return super()._chatterjee_xi(given_axis) if found is None else found
 
@@ -225,105 +224,11 @@ class StarProduct(_Star):
         return type(self)(self._factors[1].transpose(), self._factors[0].transpose())
 
 
-class LinkedStarProduct(_Star):
-    """The integral of D_t(a, b) over t, as made by `star`: given T, U and V have the copula D_T."""
-
-    def __init__(self, A: Copula, B: Copula, link: LinkLike) -> None:
-        super().__init__(A, B)
-        self._link = Link(link)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"A": self._factors[0], "B": self._factors[1], "link": self._link.given}
-
-    @cached_property
-    def _middle_breaks(self) -> Array:
-        A, B = self._factors
-        return np.unique(np.concatenate([A._breaks(1), B._breaks(0), self._link.breaks]))
-
-    def _own_breaks(self, u: Array, v: Array) -> Array:
-        # A function builds a copula for each distinct t, so all points share their nodes.
-        return super()._own_breaks(u, v) if self._link.copulas else np.empty((len(u), 0))
-
-    def _cdf_rule(self, rates: Callable[..., Array], totals: Callable[..., Array]) -> Rule:
-        return linked_rule(rates, totals, lambda t, a, b: self._link.apply(t, cdf_at, a, b))
-
-    def _jump(self, t: Array, given: Array, given_axis: int) -> tuple[Array, Array]:
-        """Return the cdf of the given variable, given T = t, just before and after its value."""
-        first = self._factors[given_axis]
-        if first.has_density:
-            return (first._conditional_cdf(given, t, 1 - given_axis),) * 2
-        before, after = (
-            first._conditional_cdf(np.clip(given + nudge, 0, 1), t, 1 - given_axis)
-            for nudge in (-1e-12, 1e-12)
-        )
-        return np.where(given < 1e-12, 0.0, before), after
-
-    def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        first, second = self._ordered(given_axis)
-        order = -1 if given_axis else 1
-
-        def mean_slope(link: Copula, before: Array, after: Array, level: Array) -> Array:
-            slope = link._conditional_cdf(level, after, given_axis)
-            if len(jumps := np.flatnonzero(after - before > 1e-7)):
-                low, high = (
-                    cdf_at(link, *(a[jumps], level[jumps])[::order]) for a in (before, after)
-                )
-                slope[jumps] = (high - low) / (after - before)[jumps]
-            return slope
-
-        def given_t(t: Array, k: Array) -> Array:
-            level = second._conditional_cdf(x[k], t, given_axis)
-            return self._link.apply(t, mean_slope, *self._jump(t, given[k], given_axis), level)
-
-        if first.has_density:
-            values = self._expect(given_t, x, given, given_axis)
-        else:
-            # The integrand has a value of its own at an atom of T, so T runs over its quantiles.
-            values = self._integral(
-                stieltjes_rule(
-                    lambda q, k: given_t(first._conditional_ppf(q, given[k], given_axis), k),
-                    lambda q, _: q.copy(),
-                ),
-                given,
-                x,
-                _DERIVATIVE_ERROR,
-            )
-        return np.where(x == 1, 1.0, np.clip(values, 0, 1))
-
-    @cached_property
-    def _all_have_densities(self) -> bool:
-        return all(x.has_density for x in (*self._factors, *self._link.members()))
-
-    def _has_density(self) -> bool:
-        return self._all_have_densities or not shows_atoms(self)
-
-    def _pdf(self, points: Array) -> Array:
-        if not self._all_have_densities:
-            return super()._pdf(points)
-        u, v = points.T
-
-        def given_t(t: Array, k: Array) -> Array:
-            linked = self._link.apply(t, _bounded_pdf, *self._rates(t, u[k], v[k]))
-            return np.asarray(linked * _bounded_pdf(self._factors[1], t, v[k]))
-
-        return self._expect(given_t, v, u, 0)
-
-    def _step(self, q: Array, given: Array, given_axis: int) -> Array:
-        t = markov_step(self._factors[given_axis], another_uniform(q, 2), given, given_axis)
-        return self._finish(t, another_uniform(q, 3), given, given_axis)
-
-    def _finish(self, t: Array, q: Array, given: Array, given_axis: int) -> Array:
-        """Draw the other variable, given one variable and T."""
-        before, after = self._jump(t, given, given_axis)
-        level = np.clip(before + another_uniform(q, 4) * (after - before), 0, 1)
-        linked = self._link.apply(t, lambda D, q, x: markov_step(D, q, x, given_axis), q, level)
-        return self._factors[1 - given_axis]._conditional_ppf(linked, t, given_axis)
-
-    def _sample(self, size: int, generator: np.random.Generator) -> Array:
-        u, t = self._factors[0]._sample(size, generator).T
-        return np.array([u, self._finish(t, generator.random(size), u, 0)]).T
+def diagonals(u: Array, v: Array) -> Array:
+    """Return the values of t at which a and b most often jump or rise steeply."""
+    return np.array([u, 1 - u, v, 1 - v]).T
 
 
-def _bounded_pdf(copula: Copula, u: Array, v: Array) -> Array:
+def bounded_pdf(copula: Copula, u: Array, v: Array) -> Array:
     """Return the density, kept finite so that the quadrature can subtract and multiply it."""
     return np.asarray(np.minimum(copula._pdf(np.array([u, v]).T), 1e100))

@@ -9,13 +9,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import cache
 from typing import TypeAlias
 
 import numpy as np
 
 from discop._numeric.points import CHUNK, chunks
-from discop._numeric.quadrature import _rule
+from discop._numeric.quadrature import _rule, _slopes
 from discop._numeric.types import Array
 from discop.copula._integrals import ACCURACY
 from discop.errors import ConvergenceWarning
@@ -79,30 +78,25 @@ def linked_rule(rates: Integrand, totals: Integrand, link: Callable[..., Array])
     return rule
 
 
-@cache
-def _weighted_slopes() -> Array:
-    """Return the map from values at the nodes to the slopes there, times the rule's weights."""
-    nodes, coefficients = _rule()
-    legendre, x = np.polynomial.legendre, 2 * nodes - 1
-    to_coefficients = np.linalg.inv(legendre.legvander(x, len(x) - 1))
-    return np.asarray(2 * legendre.legval(x, legendre.legder(to_coefficients)) * coefficients[0])
-
-
 def stieltjes_rule(function: Integrand, law: Integrand) -> Rule:
-    """Integrate a function against the measure with the cdf `law`, which may have atoms."""
-    inner = _rule()[0]
+    """Integrate a function against the measure with the cdf `law`, which may have atoms.
+
+    Further rows of the function only steer the refinement, towards their jumps.
+    """
+    inner, coefficients = _rule()
     closed = np.concatenate([[0], inner[1:-1], [1]])
 
     def rule(left: Array, right: Array, owner: Array) -> tuple[Array, Array]:
-        values = _on_pieces(function, left, right, owner, inner)
+        rows = _on_pieces(function, left, right, owner, inner).reshape(-1, len(left), len(inner))
         levels = _on_pieces(law, left, right, owner, closed)
         levels[left == 0, 0] = 0
         levels -= levels[:, :1]
-        mass, middle = levels[:, -1], values[:, len(inner) // 2]
-        values = values - middle[:, None]
-        correction = np.einsum("ij,ij->i", values, levels @ _weighted_slopes())
+        mass, middle = levels[:, -1], rows[0, :, len(inner) // 2]
+        values = rows[0] - middle[:, None]
+        correction = (values * (levels @ _slopes().T)) @ coefficients[0]
         spread = np.abs(values[:, ::2]).sum(axis=1)
         error = _mean_and_error(levels)[1] * spread + _mean_and_error(values)[1] * np.abs(mass)
+        error += _mean_and_error(rows[1:])[1].sum(axis=0) * np.abs(mass)
         # The nodes of a narrow piece are rounded, which no further splitting can mend.
         error -= np.abs(mass) * spread * 1e-15 * right / (right - left)
         # On a piece that is never resolved, the integral still lies within the function's range.

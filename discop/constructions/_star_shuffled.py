@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.limits import check_size
 from discop._numeric.points import CHUNK, chunks
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import within_bounds
 from discop.constructions._star_finite import is_shuffle
 from discop.constructions._star_product import StarProduct, work
 from discop.copula import Copula
@@ -92,6 +92,9 @@ class ShuffledProduct(StarProduct):
             return breaks
         moved = self._shuffle._conditional_ppf(np.full(len(breaks), 0.5), breaks, 1 - axis)
         return np.union1d(self._strips[0], moved)
+
+    def _extrapolated(self, measure: Callable[[Copula], Scalar]) -> float | None:
+        return super()._extrapolated(measure) if self._steps > 2 else None
 
     def _chatterjee_xi(self, given_axis: int) -> Scalar:
         if given_axis == self._axis:

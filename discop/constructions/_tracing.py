@@ -15,8 +15,6 @@ from discop.errors import NotACopulaError
 #: A prime, so that no map such as 2^k t mod 1 looks straight on the first grid.
 _FIRST_PIECES = 4099
 _PROBES = np.array([0.381966011250105, 0.707106781186548])
-#: The most that a polygon strays from the graph.
-_STRAY = 1e-10
 #: A piece this short that is still not straight holds a jump.
 _JUMP_WIDTH = 1e-15
 
@@ -46,7 +44,7 @@ def _evaluate(maps: Sequence[UserFunction], times: Array) -> Array:
     return np.asarray(np.clip(values, 0, 1))
 
 
-def _corners(maps: Sequence[UserFunction]) -> Array:
+def _corners(maps: Sequence[UserFunction], stray: float) -> Array:
     """Return times between which the maps are straight, or which enclose a jump tightly."""
     found = [np.linspace(0, 1, _FIRST_PIECES + 1)]
     left, right = found[0][:-1], found[0][1:]
@@ -56,7 +54,7 @@ def _corners(maps: Sequence[UserFunction]) -> Array:
         bent = np.zeros(len(left), dtype=bool)
         for share in _PROBES:
             inner = _evaluate(maps, left + share * (right - left))
-            bent |= (np.abs(inner - start - share * (end - start)) > _STRAY).any(axis=0)
+            bent |= (np.abs(inner - start - share * (end - start)) > stray).any(axis=0)
         bent &= right - left > _JUMP_WIDTH
         found.append(middle := (left[bent] + right[bent]) / 2)
         left, right = np.concatenate([left[bent], middle]), np.concatenate([middle, right[bent]])
@@ -72,18 +70,17 @@ def _straighten(times: Array, values: Array) -> Branch:
     return Branch(times, values)
 
 
-def trace(maps: Sequence[UserFunction]) -> tuple[Branch, ...]:
-    """Return the branches of t -> (g_1(t), ..., g_d(t)), in the order of t."""
-    times = _corners(maps)
+def trace(maps: Sequence[UserFunction], stray: float) -> tuple[Branch, ...]:
+    """Return the branches of t -> (g_1(t), ..., g_d(t)) in the order of t, to within `stray`."""
+    times = _corners(maps, stray)
     values = _evaluate(maps, times)
     widths, signs = np.diff(times), np.sign(np.diff(values))
     for axis, flat in enumerate(signs == 0):
-        if widths[flat].sum() > 1e-9:
+        if widths[flat].sum() > 10 * stray:
             i = np.argmax(widths * flat)
             raise NotACopulaError(
                 f"maps[{axis}] stays at {show(values[axis, i])} near {show(times[i])}, and is flat "
-                f"on a length of {widths[flat].sum():.2g} in all, so it does not preserve length. "
-                "If rounding is the cause, write it in another form."
+                f"on a length of {widths[flat].sum():.2g} in all, so it does not preserve length."
             )
     # The halvings that lead up to a jump leave pieces too short to have a reliable slope.
     kept = (widths > 64 * _JUMP_WIDTH) & signs.all(axis=0)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from discop._numeric.exact import is_exact, to_fraction
+from discop._numeric.exact import to_fraction
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._numerical import within_bounds
 from discop.constructions._parts import as_unit
 from discop.copula import Copula
 from discop.errors import NotACopulaError
@@ -74,7 +74,7 @@ class Triangulation(Copula):
             1 - np.maximum(*enters),
         )
         values = np.asarray(sum(m * np.maximum(s, 0) for m, s in zip(masses, inside, strict=True)))
-        return values if is_exact(points) else within_bounds(values, points)
+        return within_bounds(values, points)
 
     def _atoms(self, given: Array, given_axis: int) -> tuple[Array, Array, Array]:
         """Return the two values that the other variable takes, and the chance of the lower."""

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import discop as dc
-from discop.constructions._star_product import LinkedStarProduct, StarProduct
+from discop.constructions._star_linked import LinkedStarProduct
+from discop.constructions._star_product import StarProduct
 from tests.strategies import discrete_copulas, permutations, subcopulas
 
 M, W, PI = dc.Comonotone(), dc.Countermonotone(), dc.Independence()
@@ -132,6 +133,24 @@ def test_measures_of_a_chain_of_densities_come_from_its_matrices():
         assert measure(chain) == approx(measure(known), abs=2e-7)
 
 
+def test_measures_of_singular_products_come_from_their_matrices(monkeypatch):
+    monkeypatch.delattr("discop.constructions._star_product.refine")
+    product = StarProduct(dc.Frechet(m=0.5, w=0.2), dc.Frechet(m=0.1, w=0.6))
+    known = dc.Frechet(m=0.17, w=0.32)
+    for measure in dc.Copula.kendall_tau, dc.Copula.chatterjee_xi:
+        assert measure(product) == approx(measure(known), abs=5e-7)
+    board = dc.Checkerboard(dc.Clayton(2).discretize(300))
+    assert StarProduct(board, W).kendall_tau() == approx(-board.kendall_tau(), abs=5e-7)
+
+
+def test_xi_of_a_map_that_folds_too_often_for_any_grid_is_not_taken_for_zero():
+    product = dc.Frank(5)
+    for _ in range(30):
+        product = dc.star(dc.ordinal_sum([(0, 0.5, M), (0.5, 1, M)], "horizontal"), product)
+    with pytest.raises(dc.TooLargeError):
+        product.chatterjee_xi()
+
+
 def test_the_product_is_bilinear_in_mixtures():
     A, B = dc.Frechet(m=0.5, w=0.2), dc.Mardia(-0.6)
     assert dc.star(A, A).params == approx((0.29, 0.2))
@@ -165,6 +184,29 @@ def test_a_link_between_singular_factors_agrees_with_the_definition():
     assert product.cdf(0.35, 0.62) == approx(riemann_sum(A, B, 0.35, 0.62, link), abs=3e-6)
     slope = (product.cdf(0.3501, 0.62) - product.cdf(0.3499, 0.62)) / 2e-4
     assert product.conditional_cdf(0.62, 0.35) == approx(slope, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("A", "B", "link", "point"),
+    [
+        (
+            dc.Frechet(m=0, w=0.3),
+            dc.ordinal_sum([(0, 0.3, W), (0.5, 1, dc.Frank(5))], "horizontal"),
+            M,
+            (0.81, 0.0127),
+        ),
+        (
+            dc.Gumbel(4).survival(),
+            dc.MarshallOlkin(0.3, 0.8).reflect(0).transpose(),
+            [M, dc.Frank(4), W],
+            (0.739032, 0.561664),
+        ),
+    ],
+)
+def test_a_singular_link_that_is_on_for_a_short_time_is_not_missed(A, B, link, point):
+    product, (u, v) = dc.star(A, B, link), point
+    slope = (product.cdf(u + 1e-5, v) - product.cdf(u - 1e-5, v)) / 2e-5
+    assert product.conditional_cdf(v, u) == approx(slope, abs=1e-5)
 
 
 @pytest.mark.parametrize("link", [None, M, [dc.Clayton(3), W], lambda t: dc.FGM(2 * t - 1)])

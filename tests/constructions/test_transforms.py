@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import stats
 
 import discop as dc
+from discop._numeric.roots import invert
 from discop.constructions._condition import Conditioned
-from discop.constructions._numerical import invert
 from discop.constructions._powers import Khoudraji, Maxima
 from tests.strategies import subcopulas
 
@@ -34,6 +34,7 @@ def test_inversion_finds_the_least_point_at_jumps_flats_and_tiny_roots():
     levels = np.array([0, 1e-200, 0.04, 0.25, 0.5, 1])
     found = invert(lambda x, _: np.where(x < 0.7, np.minimum(x, 0.5) ** 2, x), levels)
     assert found == approx([0, 1e-100, 0.2, 0.5, 0.7, 1], rel=1e-14, abs=0)
+    assert np.array_equal(invert(lambda x, _: x, POINTS[:, 0]), POINTS[:, 0])
 
 
 def test_the_triangulation_has_its_known_values_exactly():
@@ -116,6 +117,21 @@ def test_khoudraji_with_extreme_exponents_is_one_of_its_parts_or_pi():
     assert_same(dc.khoudraji(M, 0, 1, W), PI)
 
 
+@pytest.mark.parametrize(("a", "b"), [(0.3, 0.3), (0.3, 0.8), (1, 0.5), (1, 1)])
+def test_tails_of_products_of_powers_are_the_limits_of_their_cdfs(a, b):
+    A, B = dc.Frechet(m=0.5, w=0.3), dc.Frechet(m=0.25, w=0.5)
+    for copula in Khoudraji(A, a, b, B), Maxima(A, 1 / b):
+        for corner in (0, 0), (0, 1), (1, 0), (1, 1):
+            lower = np.multiply(corner, 1 - 1e-12)
+            assert copula._tail(corner) == approx(
+                1e12 * copula.volume(lower, lower + 1e-12), abs=2e-3
+            )
+
+
+def test_khoudraji_of_tail_independent_parts_is_tail_independent():
+    assert dc.khoudraji(dc.Gaussian(0.9), 0.3, 0.8).tail_dependence() == dc.TailDependence(0, 0)
+
+
 def test_the_rearrangement_of_a_table_and_of_its_checkerboard_differ():
     S = dc.Subcopula.from_table([[0, 2, 0], [1, 0, 1]], exact=True)
     assert (4 * dc.increasing_rearrangement(S).mass).tolist() == [[1, 1, 0], [0, 1, 1]]
@@ -139,6 +155,8 @@ def test_the_rearrangement_undoes_reflections_and_shuffles():
     assert_same(dc.increasing_rearrangement(dc.Frank(-4)), A)
     assert dc.increasing_rearrangement(strips) == M
     assert dc.increasing_rearrangement(W.discretize(10**5)) == M.discretize(10**5)
+    assert dc.increasing_rearrangement(dc.star(strips, A)) is A
+    assert dc.increasing_rearrangement(dc.star(A, strips), given_axis=1) == A
     found = dc.increasing_rearrangement(dc.star(strips, A), n=200)
     assert found.cdf(POINTS) == approx(A.cdf(POINTS), abs=1e-4)
 
@@ -199,6 +217,13 @@ def test_a_curved_map_is_followed():
     assert copula.conditional_cdf(0.5, u) == approx((1 + 2 * u) / 4, abs=1e-4)
 
 
+def test_a_map_may_lose_half_its_digits_at_a_fold():
+    zigzag = dc.from_maps([lambda t: t, lambda t: np.arccos(np.cos(3 * np.pi * t)) / np.pi])
+    known = dc.ordinal_sum([(F(k, 3), F(k + 1, 3), [M, W, M][k]) for k in range(3)], "horizontal")
+    assert_same(zigzag, known, 1e-7)
+    assert zigzag.conditional_cdf(0.5, [0, 1], given_axis=1) == approx([1 / 3, 2 / 3], abs=1e-2)
+
+
 def test_finite_maps_count_their_pairs_of_values():
     found = dc.from_maps([[0, 0, 0, 1, 1, 1], [0, 0, 1, 1, 1, 0]])
     assert found.matrix.tolist() == [[F(2, 3), F(1, 3)], [F(1, 3), F(2, 3)]]
@@ -225,6 +250,8 @@ def test_finite_maps_count_their_pairs_of_values():
         (dc.distort, (W, 2), "function"),
         (dc.khoudraji, (M, 0.5, -1), "b is -1"),
         (dc.khoudraji, (M, 0.5, 0.5, TABLE), "base is a finite object"),
+        (dc.increasing_rearrangement, (dc.CircularUniform(),), "no closed form. Give n"),
+        (dc.from_joint_cdf, (lambda x: x,), "^cdf fails"),
         (dc.increasing_rearrangement, (dc.Independence(3),), "2 variables"),
         (dc.from_joint_cdf, (np.minimum, [stats.beta(2, 2)] * 2), "these continuous margins"),
         (dc.from_joint_cdf, (lambda x, y: (x > 0) * (y > 0),), "continuous margins"),
