@@ -1,32 +1,189 @@
-"""Discrete and finite copulas, with exact answers and checkable proofs."""
+"""Discrete and finite copulas, with exact answers and checkable proofs.
 
-from importlib import import_module as _import_module
-from typing import Any as _Any
+A layer loads when one of its names is first used, so `import discop` costs little more than NumPy.
+"""
 
-from discop._numeric.limits import Limits as Limits
-from discop._numeric.limits import get_limits as get_limits
-from discop._numeric.limits import set_limits as set_limits
+import importlib as _importlib
+import typing as _typing
 
-_LAYERS = [
+from discop._numeric.limits import Limits, get_limits, set_limits
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EFGM",
+    "FGM",
+    "AliMikhailHaq",
+    "Archimax",
+    "Archimedean",
+    "Bernstein",
+    "BootstrapInterval",
+    "Bounds",
+    "CVine",
+    "Cells",
+    "Certificate",
+    "ChangePointTest",
+    "Checkerboard",
+    "CheckerboardClass",
+    "CircularUniform",
+    "Clayton",
+    "Comonotone",
+    "ConvergenceWarning",
+    "Copula",
+    "Countermonotone",
+    "CuadrasAuge",
+    "DVine",
+    "DiscopError",
+    "DiscreteCopula",
+    "Envelope",
+    "ExtensionBounds",
+    "ExtremeValue",
+    "Fit",
+    "Frank",
+    "Frechet",
+    "FrechetClass",
+    "Galambos",
+    "Gaussian",
+    "GoodnessOfFit",
+    "Gumbel",
+    "GumbelBarnett",
+    "HuslerReiss",
+    "HypothesisTest",
+    "Independence",
+    "InfeasibleError",
+    "Joe",
+    "Joint",
+    "Limits",
+    "Mardia",
+    "MarshallOlkin",
+    "MaxLinear",
+    "NotACopulaError",
+    "Patchwork",
+    "PermutationCopula",
+    "Plackett",
+    "Projection",
+    "Report",
+    "Selection",
+    "StudentT",
+    "Subcopula",
+    "TailDependence",
+    "TooLargeError",
+    "UndecidedError",
+    "Verdict",
+    "VineFit",
+    "bertino",
+    "bootstrap_interval",
+    "change_point_test",
+    "check_axioms",
+    "check_exchangeability",
+    "check_order",
+    "check_quadrant_dependence",
+    "check_radial_symmetry",
+    "check_stochastic_monotonicity",
+    "check_tail_monotonicity",
+    "check_total_positivity",
+    "choose_n",
+    "concordance",
+    "condition",
+    "diagonal_copula",
+    "distance",
+    "distort",
+    "distributional_transform",
+    "empirical_copula",
+    "empirical_subcopula",
+    "extend",
+    "extension_bounds",
+    "fit",
+    "fit_vine",
+    "from_joint_cdf",
+    "from_maps",
+    "get_limits",
+    "glue",
+    "goodness_of_fit",
+    "grid_size",
+    "horizontal_copula",
+    "increasing_rearrangement",
+    "independence_order",
+    "independence_test",
+    "independent_blocks",
+    "is_decomposable",
+    "khoudraji",
+    "l2_projection",
+    "load",
+    "maxima",
+    "maximal_extension",
+    "mayor_torrens",
+    "minimal_extension",
+    "mixture",
+    "opposite_diagonal_copula",
+    "ordinal_sum",
+    "ordinal_summands",
+    "pseudo_observations",
+    "quantile_transform",
+    "quasi_homogeneous",
+    "read_data",
+    "read_table",
+    "save",
+    "select",
+    "set_limits",
+    "shuffle",
+    "star",
+    "triangulation_copula",
+    "two_sample_test",
+    "vertical_copula",
+]
+
+_LAYERS = (
     "errors",
     "finite",
     "copula",
-    "extensions",
     "families",
+    "extensions",
     "constructions",
     "lp",
     "inference",
     "io",
-]
+)
+_APPLICATIONS = ("couplings", "integrals", "markov", "plot", "risk")
 
+if _typing.TYPE_CHECKING:
+    from discop import couplings as couplings
+    from discop import integrals as integrals
+    from discop import lp as lp
+    from discop import markov as markov
+    from discop import plot as plot
+    from discop import risk as risk
+    from discop.constructions import *
+    from discop.copula import *
+    from discop.errors import *
+    from discop.extensions import *
+    from discop.families import *
+    from discop.finite import *
+    from discop.inference import *
+    from discop.io import *
+    from discop.lp import (
+        Bounds,
+        Certificate,
+        CheckerboardClass,
+        Envelope,
+        FrechetClass,
+        Projection,
+        Verdict,
+        extend,
+        glue,
+        independence_order,
+        is_decomposable,
+        l2_projection,
+    )
+else:
 
-def __getattr__(name: str) -> _Any:
-    if name.startswith("_") or name in {"risk", "markov", "couplings", "integrals", "plot", "cli"}:
-        raise AttributeError(name)
-    if name in _LAYERS:
-        return _import_module(f"discop.{name}")
-    for layer in _LAYERS:
-        module = _import_module(f"discop.{layer}")
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise AttributeError(f"module 'discop' has no attribute {name!r}")
+    def __getattr__(name: str) -> _typing.Any:
+        if name in _LAYERS + _APPLICATIONS:
+            return _importlib.import_module(f"discop.{name}")
+        for layer in map(__getattr__, _LAYERS if name in __all__ else ()):
+            if name in layer.__all__:
+                return globals().setdefault(name, getattr(layer, name))
+        raise AttributeError(f"module 'discop' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, *_APPLICATIONS, "lp", "__version__"]
