@@ -32,9 +32,7 @@ class PlainModel:
     def rho(self):
         score = (2 * np.arange(self.n) + 1) / self.n - 1
         weights = 3 * np.outer(score, score) / self.n
-        return pulp.LpAffineExpression(
-            dict(zip(self.x.flat, weights.ravel().tolist(), strict=True))
-        )
+        return pulp.lpDot(weights.ravel().tolist(), list(self.x.flat))
 
     def is_feasible(self):
         with warnings.catch_warnings():

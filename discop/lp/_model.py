@@ -211,6 +211,10 @@ class Model(Immutable):
         split = self.split(axis)
         return objects(Fraction(x, one * split) for x in np.diff(knots[axis])).repeat(split)
 
+    def levels(self, axis: int) -> Array:
+        """Return the mass below each place between two strips of variables."""
+        return objects([Fraction(0), *np.cumsum(self.widths(axis))])
+
     def blocks(self, start: dict[int, Array], stop: dict[int, Array]) -> Blocks:
         """Return one row for each range of variables; an axis that is not named is taken whole."""
         count = len(next(iter(stop.values())))
@@ -231,6 +235,24 @@ class Model(Immutable):
             parts.append(self.blocks({axis: strip}, {axis: strip + 1})._replace(row=offset + strip))
         widths = np.concatenate([self.widths(axis) for axis in range(self.dim)])
         return Rows(widths, widths, join(parts))
+
+    def values(self, places: Sequence[Array]) -> tuple[Blocks, Array]:
+        """Return rows for C, less a known shift, at each combination of places between variables.
+
+        In two dimensions the margins let the smallest of the four quadrants stand for C.
+        """
+        stop = dict(enumerate(x.ravel() for x in np.meshgrid(*places, indexing="ij")))
+        blocks = self.blocks({}, stop)
+        shift = np.zeros(len(blocks.row), dtype=object)
+        if self.dim == 2:
+            far = [2 * stop[axis] > self.shape[axis + 1] for axis in range(2)]
+            for axis, flip in enumerate(far):
+                blocks.start[flip, axis + 1] = stop[axis][flip]
+                blocks.stop[flip, axis + 1] = self.shape[axis + 1]
+                blocks.weight[flip] *= -1
+                shift[flip] += self.levels(1 - axis)[stop[1 - axis][flip]]
+            shift[far[0] & far[1]] -= 1
+        return blocks, shift
 
     def locate(self, axis: int, points: Sequence[Fraction]) -> tuple[Array, Array | None]:
         """Return the knot at or below each point, and the share of the next cell below the point.

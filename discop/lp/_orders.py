@@ -46,7 +46,9 @@ class Beyond(Statement):
     def _rows(self, model: Model) -> Rows:
         values = grid_values(self._copula, model.floats)[(slice(1, None),) * model.dim]
         # Binary fractions are quick to make, and the slack covers the difference.
-        known = objects(map(Fraction, values.ravel().tolist()))
+        places = [np.arange(1, n + 1) * model.split(axis) for axis, n in enumerate(model.cells)]
+        blocks, shift = model.values(places)
+        known = objects(map(Fraction, values.ravel().tolist())) - shift
         integrals: tuple[Integral, ...] = ()
         if len(model.corners) == model.dim == 2:
             # Knots alone say little about integrals, but these grow with the copula.
@@ -57,10 +59,8 @@ class Beyond(Statement):
             )
             known = np.append(known, [self._limit(x) for x in measures])
         free = np.full(len(known), self._side * math.inf, dtype=object)
-        corners = np.indices(model.cells).reshape(model.dim, -1) + 1
-        stop = {axis: x * model.split(axis) for axis, x in enumerate(corners)}
         lower, upper = (known, free)[:: self._side]
-        return Rows(lower, upper, model.blocks({}, stop), integrals, slack=ROUNDING)
+        return Rows(lower, upper, blocks, integrals, slack=ROUNDING)
 
     def _limit(self, measure: Concordance) -> Fraction:
         if measure.name not in self._limits:

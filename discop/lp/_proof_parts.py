@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from discop._numeric.display import Table, cell_text
 from discop.lp._model import Knots, Model
 from discop.lp._statement import Statement, typed
@@ -35,7 +33,7 @@ def proof_parts(
 ) -> list[ProofPart]:
     """Return the parts of the rows whose multiplier is not 0."""
     # In a corner model, half of a cell stands for the mass that moves to one of its edges.
-    levels = [[Fraction(0), *np.cumsum(model.widths(axis))] for axis in range(model.dim)]
+    levels = [model.levels(axis) for axis in range(model.dim)]
     parts = []
     for statement, ys in zip(statements, multipliers, strict=True):
         rows = statement._rows(model)

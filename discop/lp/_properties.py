@@ -110,7 +110,7 @@ def _ticks(model: Model, axis: int) -> tuple[Array, Array]:
     axes, so it keeps positive dependence. Triangles do not: there only whole cells count.
     """
     step = model.split(axis) if model.triangles else 1
-    levels = np.concatenate([[Fraction(0)], np.cumsum(model.widths(axis))])
+    levels = model.levels(axis)
     return np.arange(len(levels))[::step], levels[::step]
 
 
@@ -145,9 +145,9 @@ class QuadrantDependent(_PositiveDependence):
 
     def _at_least(self, model: Model) -> tuple[Array, Blocks]:
         places, levels = zip(*(_ticks(model, axis) for axis in range(model.dim)), strict=True)
-        corners = np.meshgrid(*(x[1:] for x in places), indexing="ij")
-        parts = [model.blocks({}, {axis: x.ravel() for axis, x in enumerate(corners)})]
-        products = [reduce(np.multiply.outer, [x[1:] for x in levels]).ravel()]
+        blocks, shift = model.values([x[1:] for x in places])
+        parts = [blocks]
+        products = [reduce(np.multiply.outer, [x[1:] for x in levels]).ravel() - shift]
         # In two dimensions the upper quadrants say the same as the lower ones.
         if model.dim > 2:
             corners = np.meshgrid(*(x[:-1] for x in places), indexing="ij")

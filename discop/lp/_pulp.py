@@ -31,6 +31,14 @@ def check_solver(solver: Any) -> Any:
     return solver
 
 
+def _sum(weights: Sequence[float], variables: Sequence[Any], spare: Any) -> Any:
+    """Return a weighted sum in the one way that PuLP 3 and 4 share; it needs some variable."""
+    import pulp
+
+    terms = [x if w == 1 else w * x for w, x in zip(weights, variables, strict=True) if w]
+    return pulp.lpSum(terms or [spare, -spare])
+
+
 def _problem(
     names: Sequence[str], rows: Sequence[str], matrix: Sequence[Any], lower: Array, upper: Array
 ) -> tuple[Any, list[Any]]:
@@ -42,8 +50,8 @@ def _problem(
     count, starts, columns, values = matrix
     ends, columns, values = [*starts.tolist(), count], columns.tolist(), values.tolist()
     for k, (name, low, high) in enumerate(zip(rows, lower.tolist(), upper.tolist(), strict=True)):
-        terms = {variables[columns[i]]: values[i] for i in range(ends[k], ends[k + 1])}
-        total = pulp.LpAffineExpression(terms or {variables[0]: 0.0})
+        part = slice(ends[k], ends[k + 1])
+        total = _sum(values[part], [variables[j] for j in columns[part]], variables[0])
         if low == high:
             problem += total == low, name
         if -math.inf < low < high:
@@ -55,8 +63,6 @@ def _problem(
 
 def to_problem(program: Program, objective: Objective) -> tuple[Any, Array]:
     """Return the program of a checkerboard class, in the entries of its bistochastic matrix."""
-    import pulp
-
     model = program.model
     n, every = model.cells[0], np.arange(program.count)
     row, column, value = program.entries(every, np.arange(model.size))
@@ -68,8 +74,7 @@ def to_problem(program: Program, objective: Objective) -> tuple[Any, Array]:
         rows += [f"statement_{k}_{i}" for i in range(len(part.lower))]
     problem, variables = _problem(names, rows, matrix, n * program.lower, n * program.upper)
     costs = (objective.cost * float(objective.unit / n)).tolist()
-    terms = {x: cost for x, cost in zip(variables, costs, strict=True) if cost}
-    problem += pulp.LpAffineExpression(terms or {variables[0]: 0.0}) + float(objective.constant)
+    problem += _sum(costs, variables, variables[0]) + float(objective.constant)
     array = np.fromiter(variables, dtype=object, count=model.size)
     return problem, array.reshape(model.cells)
 
@@ -105,7 +110,7 @@ def start_from(solver: Any, highs: Any, clock: Clock) -> None:
     problem, variables = _problem(
         names, rows, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_)
     )
-    problem += pulp.LpAffineExpression(dict(zip(variables, map(float, lp.col_cost_), strict=True)))
+    problem += _sum(list(map(float, lp.col_cost_)), variables, variables[0])
     if math.isfinite(seconds := clock.left()):
         solver = copy.copy(solver)
         solver.timeLimit = min(math.ceil(seconds), getattr(solver, "timeLimit", None) or math.inf)

@@ -159,3 +159,13 @@ def test_a_wrong_or_missing_solution_is_refused():
         known.from_pulp(x)
     with pytest.raises(dc.DiscopError, match="no member of the class is near"):
         dc.CheckerboardClass([rho <= 0], 3).from_pulp(x)
+
+
+def test_integer_constraints_find_a_permutation(solver):
+    known = dc.CheckerboardClass([rho == 0, C(0, 0.5) == 0], 4)
+    problem, x = known.to_pulp()
+    for k, entry in enumerate(x.flat):
+        problem += entry - problem.add_variable(f"chosen_{k}", cat="Binary") == 0
+    problem.solve(solver)
+    D = known.from_pulp(x)
+    assert D.is_permutation() and D.spearman_rho_midrank() == approx(0)
