@@ -163,7 +163,7 @@ def _finite_product(blocks: Sequence[Subcopula | int]) -> Subcopula:
             )
     counts, shape = [len(x[1]) for x in factors], sum((x[2] for x in factors), ())
     check_size(math.prod(counts), "exact_cells" if exact else "cells", "this product")
-    check_size(math.prod(counts) * len(shape), "values", "this product")
+    check_size(math.prod(counts) * len(shape), "cells", "this product")
     masses = reduce(lambda a, b: np.multiply.outer(a, b).ravel(), (x[1] for x in factors))
     indices = reduce(
         lambda a, b: np.hstack([np.repeat(a, len(b), axis=0), np.tile(b, (len(a), 1))]),

@@ -68,7 +68,8 @@ def _step(pieces: Sequence[Piece], axis: int) -> Fraction | None:
 def _gap(rows: int, kind: str, like: Subcopula) -> Subcopula:
     """Return M, W or Pi with this many rows, to stand beside the summand `like`."""
     shared = _SHARED_AXIS.get(kind)
-    size = rows * (1 if shared is None else like.shape[shared])
+    # The sum holds each cell with its indices, and copies them several times.
+    size = 8 * rows * (1 if shared is None else like.shape[shared])
     check_size(size, "exact_cells" if like.exact else "cells", "a gap on the grid of the summands")
     widths = np.full(rows, Fraction(1, rows) if like.exact else 1 / rows)
     if shared is not None:

@@ -11,6 +11,7 @@ from discop._numeric.inputs import as_axis
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.rounding import differences, restore_margins
 from discop._numeric.types import Array
+from discop.constructions._maps import MapCopula
 from discop.constructions._parts import Part, all_finite, finite_class, is_uniform
 from discop.constructions._star_finite import common_knots, regridded
 from discop.constructions._star_shuffled import ShuffledProduct
@@ -88,6 +89,9 @@ def _of_checkerboard(S: Subcopula) -> Copula:
 
 
 def _determines_the_other(A: Copula) -> bool:
+    if isinstance(A, MapCopula):
+        # The first map is one-to-one if the ranges of its branches do not overlap.
+        return bool(sum(np.ptp(branch.values[0]) for branch in A._branches) <= 1 + A._slack)
     return (
         isinstance(A, Patchwork)
         and all(slope(fill) in (1, -1) for fill in A._fills.copulas)

@@ -23,7 +23,7 @@ from discop.constructions._star_quadrature import (
 )
 from discop.copula import Copula
 from discop.copula._base import as_copula
-from discop.copula._integrals import ACCURACY, cdf_at
+from discop.copula._integrals import ACCURACY, _breaks, cdf_at
 from discop.copula._views import Reflected, Transposed
 from discop.extensions import Patchwork
 
@@ -209,7 +209,7 @@ class StarProduct(Star):
 
         def centred_mean(t: Array, axis: int) -> Array:
             factor = self._factors[axis]
-            fixed = np.union1d([0, 1], factor._breaks(axis)[:256])
+            fixed = np.union1d([0, 1], _breaks(factor, axis))
             breaks = np.column_stack([t, 1 - t, np.tile(fixed, (len(t), 1))])
             found = integrate(lambda x, k: factor._conditional_cdf(x, t[k], 1 - axis), breaks)
             return 0.5 - found.value

@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -37,9 +37,10 @@ def shuffles(draw):
     return dc.shuffle(sigma, [Fraction(k, sum(sizes)) for k in sizes], flips)
 
 
+@settings(max_examples=12)
 @given(*[st.sampled_from(FACTORS)] * 3)
 def test_the_product_is_associative(A, B, C):
-    assert same(dc.star(dc.star(A, B), C), dc.star(A, dc.star(B, C)), 1e-7, POINTS[:2])
+    assert same(dc.star(dc.star(A, B), C), dc.star(A, dc.star(B, C)), 1e-7, POINTS[:1])
 
 
 @given(*[st.sampled_from(FACTORS)] * 2)

@@ -154,6 +154,7 @@ def test_the_rearrangement_undoes_reflections_and_shuffles():
     assert dc.increasing_rearrangement(A) is A
     assert_same(dc.increasing_rearrangement(dc.Frank(-4)), A)
     assert dc.increasing_rearrangement(strips) == M
+    assert dc.increasing_rearrangement(dc.from_maps([np.abs, lambda t: abs(2 * t - 1)])) == M
     assert dc.increasing_rearrangement(W.discretize(10**5)) == M.discretize(10**5)
     assert dc.increasing_rearrangement(dc.star(strips, A)) is A
     assert dc.increasing_rearrangement(dc.star(A, strips), given_axis=1) == A
@@ -251,6 +252,9 @@ def test_finite_maps_count_their_pairs_of_values():
         (dc.khoudraji, (M, 0.5, -1), "b is -1"),
         (dc.khoudraji, (M, 0.5, 0.5, TABLE), "base is a finite object"),
         (dc.increasing_rearrangement, (dc.CircularUniform(),), "no closed form. Give n"),
+        (dc.increasing_rearrangement, (dc.from_maps([lambda t: abs(2 * t - 1), abs]),), "Give n"),
+        (dc.independent_blocks, (M.discretize(4900),) * 2, "limit"),
+        (dc.ordinal_sum, ([(0, 1e-7, M.discretize(2))],), "limit"),
         (dc.from_joint_cdf, (lambda x: x,), "^cdf fails"),
         (dc.increasing_rearrangement, (dc.Independence(3),), "2 variables"),
         (dc.from_joint_cdf, (np.minimum, [stats.beta(2, 2)] * 2), "these continuous margins"),
