@@ -14,7 +14,7 @@ from discop._numeric.types import Array, Scalar
 from discop.constructions._star import star
 from discop.constructions._vine_integrals import VineIntegrals
 from discop.constructions._vine_margin import VineMargin
-from discop.constructions._vine_walk import Walk
+from discop.constructions._vine_walk import Walk, log_product
 from discop.copula import Copula, Independence
 from discop.copula._base import as_copula
 from discop.errors import DiscopError
@@ -63,6 +63,9 @@ class Vine(Copula):
         """Return the pair of a tree that has this variable as its second."""
         return self._trees[tree][variable - tree - 1] if tree < len(self._trees) else Independence()
 
+    def _start(self) -> Walk:
+        return Walk(self._is_path, len(self._trees))
+
     def _arguments(self) -> dict[str, Any]:
         return {"trees": self._trees}
 
@@ -91,22 +94,18 @@ class Vine(Copula):
         return all(pair.has_density for tree in self._trees for pair in tree)
 
     def _logpdf(self, points: Array) -> Array:
-        total, vanishes = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
-        walk = Walk(self._is_path, len(self._trees))
+        total, walk = np.zeros(len(points)), self._start()
         for j, (pairs, x) in enumerate(zip(self._columns, points.T, strict=True)):
             is_last = j == self.dim - 1
             is_root = not (self._is_path or is_last) and j < len(self._trees)
             values = walk.up(pairs if is_root else pairs[:-1], x)
-            for t, (pair, *ends) in enumerate(zip(pairs, walk.given, values, strict=False)):
-                term = pair._logpdf(np.array([end.inside if t else end.right for end in ends]).T)
-                vanishes |= term == -np.inf
-                total += np.where(vanishes, 0, term)
+            total = log_product(total, walk.log_density(pairs, values))
             if not is_last:
                 walk = walk.after(pairs, values)
-        return np.where(vanishes, -np.inf, total)
+        return total
 
     def _transform(self, points: Array, *, inverse: bool) -> Array:
-        result, walk = np.empty(points.T.shape), Walk(self._is_path, len(self._trees))
+        result, walk = np.empty(points.T.shape), self._start()
         for j, (pairs, x) in enumerate(zip(self._columns, points.T, strict=True)):
             values = walk.down(pairs, x) if inverse else walk.up(pairs, x)
             result[j] = values[0 if inverse else -1].right

@@ -7,66 +7,33 @@ so only those are integrated, each on the scale of its conditional cdf (as Genz 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import partial
 
 import numpy as np
 
 from discop._numeric.frechet import frechet_bounds
-from discop._numeric.immutable import freeze
-from discop._numeric.limits import check_size
 from discop._numeric.points import CHUNK, chunks
 from discop._numeric.quadrature import integrate
 from discop._numeric.rounding import restore_margins
 from discop._numeric.types import Array
+from discop.constructions._vine_rules import (
+    AIM,
+    MOST_NODES,
+    ROUGH,
+    check_work,
+    gauss,
+    refine,
+    rule_means,
+    warn_if_rough,
+)
 from discop.constructions._vine_walk import Value, Walk, condition
 from discop.copula import Copula
-from discop.errors import ConvergenceWarning
 
-#: The error aimed at, and the error past which a result warns: for 3 variables, and for more.
+#: With three variables: the error aimed at, and the error past which a result warns.
 _AIM_3, _ROUGH_3 = 1e-11, 1e-8
-_AIM, ROUGH = 1e-7, 1e-4
-_MOST_NODES = 2**16
 _MOST_GRID_VALUES = 2**24
-#: Elementary operations in one evaluation of a pair copula, for the limit on work.
-_PAIR_COST = 100
-
-
-@lru_cache(maxsize=64)
-def _gauss(count: int) -> tuple[Array, Array]:
-    """Return a Gauss rule on [0, 1], crowded at the ends, where conditional laws vary fast."""
-    x, weights = np.polynomial.legendre.leggauss(count)
-    x, weights = (x + 1) / 2, weights / 2
-    if count > 5:
-        x, weights = x * x * (3 - 2 * x), weights * 6 * x * (1 - x)
-    return freeze(x), freeze(weights)
-
-
-def _rules(dim: int) -> Iterator[tuple[Array, Array]]:
-    """Yield ever finer rules on the unit cube: nodes of shape (dim, count), and weights."""
-    if dim <= 3:
-        for count in (8, 12, 18, 27, 40, 64, 100, 160, 256):
-            if count**dim <= _MOST_NODES:
-                x, weights = _gauss(count)
-                nodes = np.array(np.meshgrid(*[x] * dim, indexing="ij")).reshape(dim, -1)
-                yield nodes, reduce(np.multiply.outer, [weights] * dim).ravel()
-        return
-    from scipy.stats import qmc
-
-    for power in (10, 12, 14, 16):
-        # The seed is fixed: scrambling makes the errors of successive rules unrelated.
-        yield qmc.Sobol(dim, seed=power).random_base2(power).T, np.full(2**power, 2.0**-power)
-
-
-def _warn_if_rough(error: Array, limit: float, what: str) -> None:
-    if error.max(initial=0) > limit:
-        warnings.warn(
-            f"{what} of this vine may be off by {error.max():.1g}: its integral converges slowly.",
-            ConvergenceWarning,
-            stacklevel=5,
-        )
 
 
 @dataclass(frozen=True)
@@ -115,9 +82,6 @@ class VineIntegrals:
         arguments = [self._first_outer(inner, first), inner.cdf(self._columns[-1][:-1], last)]
         return self._last_pair._checked_cdf(np.array(arguments).T)
 
-    def _check_work(self, evaluations: int) -> None:
-        check_size(evaluations * self._dim**2 * _PAIR_COST, "operations", "integrating this vine")
-
     def _slabs(self, first: Array, last: Array, low: Array, high: Array, aim: float) -> Array:
         """Integrate the one inner variable of three from `low` to `high`."""
 
@@ -126,32 +90,21 @@ class VineIntegrals:
             return self._outer_cdf(inner, first[k], last[k])
 
         found = integrate(integrand, np.column_stack([low, (low + high) / 2, high]), aim)
-        _warn_if_rough(found.error, _ROUGH_3, "the cdf")
+        warn_if_rough(found.error, _ROUGH_3, "the cdf")
         return found.value
 
-    def _apply_rule(self, points: Array, nodes: Array, weights: Array) -> Array:
-        total = np.zeros(len(points))
-        for part in chunks(len(points) * len(weights)):
-            point, node = np.divmod(np.arange(part.start, part.stop), len(weights))
-            inner = self._start(len(point))
-            for pairs, axis, x in zip(self._inner_pairs, self._inner_axes, nodes, strict=True):
-                share = inner.cdf(pairs, points[point, axis])
-                inner = inner.extended(pairs, share * x[node], share)
-            values = self._outer_cdf(inner, *(points[point, axis] for axis in self._outer_axes))
-            np.add.at(total, point, values * inner.weight * weights[node])
-        return total
+    def _cdf_terms(self, points: Array, nodes: Array) -> Array:
+        inner = self._start(len(points))
+        for pairs, axis, x in zip(self._inner_pairs, self._inner_axes, nodes, strict=True):
+            share = inner.cdf(pairs, points[:, axis])
+            inner = inner.extended(pairs, share * x, share)
+        return np.asarray(inner.weight * self._outer_cdf(inner, *points.T[list(self._outer_axes)]))
 
     def _refined_cdf(self, points: Array) -> Array:
-        self._check_work(len(points) * _MOST_NODES)
-        values, error = np.full(len(points), np.inf), np.full(len(points), np.inf)
-        for nodes, weights in _rules(self._dim - 2):
-            todo = np.flatnonzero(error > _AIM)
-            if not len(todo):
-                break
-            finer = self._apply_rule(points[todo], nodes, weights)
-            error[todo], values[todo] = np.abs(finer - values[todo]), finer
-        _warn_if_rough(error, ROUGH, "the cdf")
-        return values
+        check_work(len(points) * MOST_NODES, self._dim)
+        found = refine(partial(rule_means, self._cdf_terms), points, self._dim - 2, AIM)
+        warn_if_rough(found.error, ROUGH, "the cdf")
+        return found.value
 
     def cdf(self, points: Array) -> Array:
         """Return the cdf; where the Frechet bounds meet, as on the margins, it is exact."""
@@ -170,7 +123,7 @@ class VineIntegrals:
         """Return P(inner variable in a cell, outer ones below knots), for three variables."""
         knots, (first, last) = grid[self._inner_axes[0]], (grid[k] for k in self._outer_axes)
         values = np.empty((len(knots) - 1, len(first), len(last)))
-        self._check_work(values.size * 30)
+        check_work(values.size * 30, self._dim)
         for part in chunks(values.size, CHUNK // 4):
             k, i, j = np.unravel_index(np.arange(part.start, part.stop), values.shape)
             values[k, i, j] = self._slabs(first[i], last[j], knots[k], knots[k + 1], _AIM_3)
@@ -178,7 +131,7 @@ class VineIntegrals:
 
     def _rule_values(self, grid: Sequence[Array], count: int) -> Array:
         """Return the same in any dimension, with `count` nodes in each cell of an inner axis."""
-        x, weights = _gauss(count)
+        x, weights = gauss(count)
         first, last = (grid[axis] for axis in self._outer_axes)
         shape = [len(grid[axis]) - 1 for axis in self._inner_axes]
         total = np.zeros((math.prod(shape), len(first), len(last)))
@@ -218,11 +171,11 @@ class VineIntegrals:
         counts = [max(int(min(room ** (1 / (self._dim - 2)), 256)), 3)]
         while len(counts) < 2 or counts[0] > 8:
             counts.insert(0, 2 * counts[0] // 3)
-        self._check_work(math.prod(map(len, grid)) * counts[-1] ** (self._dim - 2))
+        check_work(math.prod(map(len, grid)) * counts[-1] ** (self._dim - 2), self._dim)
         fine = self._masses(self._rule_values(grid, counts[0]))
         for count in counts[1:]:
             coarse, fine = fine, self._masses(self._rule_values(grid, count))
-            if np.abs(fine - coarse).max() <= 10 * _AIM:
+            if np.abs(fine - coarse).max() <= 10 * AIM:
                 break
-        _warn_if_rough(np.abs(fine - coarse), ROUGH, "a cell mass")
+        warn_if_rough(np.abs(fine - coarse), ROUGH, "a cell mass")
         return restore_margins(fine, widths)

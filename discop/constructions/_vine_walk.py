@@ -43,6 +43,12 @@ class Value:
         return Value(self.right[places], None if self.left is None else self.left[places])
 
 
+def log_product(first: Array, second: Array) -> Array:
+    """Add logarithms of densities, where zero times infinity is zero."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.minimum(first, second) == -np.inf, -np.inf, first + second)
+
+
 def _cdf_given(pair: Copula, x: Array, given: Value, given_axis: int) -> Array:
     """Return the pair's conditional cdf; given an atom, its mean over the jump."""
     values = pair._conditional_cdf(x, given.inside, given_axis)
@@ -95,6 +101,14 @@ class Walk:
         # Levels say nothing of the size of an atom, which the later variables need.
         has_atoms = not all(pair.has_density for pair in pairs)
         return self.up(pairs, values[0].right) if has_atoms else values
+
+    def log_density(self, pairs: Sequence[Copula], values: Sequence[Value]) -> Array:
+        """Return that of the variable with these values, given all before it."""
+        total = np.zeros(len(values[0].right))
+        for t, (pair, *ends) in enumerate(zip(pairs, self.given, values, strict=False)):
+            points = np.array([end.inside if t else end.right for end in ends]).T
+            total = log_product(total, pair._logpdf(points))
+        return total
 
     def after(self, pairs: Sequence[Copula], values: Sequence[Value]) -> Walk:
         """Return the walk that includes the variable with these values."""

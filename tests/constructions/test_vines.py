@@ -114,13 +114,55 @@ def test_margins_and_reflections_follow_the_sample(kind):
 def test_a_distant_pair_of_a_gaussian_vine_has_the_gaussian_measures():
     corr = correlations(4)
     margin, pair = gaussian_vine(dc.DVine, corr).margin((3, 0)), dc.Gaussian(corr[3, 0])
-    for name in "kendall_tau", "spearman_rho", "gini_gamma", "spearman_footrule":
+    names = "kendall_tau spearman_rho gini_gamma spearman_footrule chatterjee_xi zeta1"
+    for name in names.split():
         assert getattr(margin, name)() == approx(getattr(pair, name)(), abs=1e-4), name
 
 
-def test_conditioning_in_another_order_is_refused():
+@both_kinds
+@pytest.mark.parametrize("axes", [(3, 2), (3, 0), (3, 0, 2), (1, 2, 3, 0), (3, 1, 0, 2)])
+def test_a_gaussian_vine_has_gaussian_margins_in_any_order(kind, axes):
+    corr = correlations(4)
+    margin, normal = gaussian_vine(kind, corr).margin(axes), dc.Gaussian(corr[np.ix_(axes, axes)])
+    points = normal.sample(4, rng=0)
+    assert margin.logpdf(points) == approx(normal.logpdf(points), abs=1e-5)
+    assert margin.rosenblatt(points) == approx(normal.rosenblatt(points), abs=1e-5)
+
+
+@both_kinds
+@pytest.mark.parametrize("axis", range(4))
+def test_each_variable_given_the_rest_has_the_law_of_its_slice_of_the_density(kind, axis):
+    vine, point = skew_vine(kind), np.array([0.4, 0.7, 0.55, 0.3])
+    line = np.tile(point, (2000, 1))
+    line[:, axis] = (np.arange(2000) + 0.5) / 2000
+    density = vine.pdf(line)
+    rest = [k for k in range(4) if k != axis]
+    found = vine.conditional_cdf(point[axis], point[rest], given_axis=rest)
+    assert found == approx(density[line[:, axis] < point[axis]].sum() / density.sum(), abs=1e-5)
+
+
+def test_the_conditional_laws_of_a_distant_pair_are_the_slopes_of_its_cdf():
+    margin = skew_vine(dc.DVine).margin((3, 0))
+    for axis in 0, 1:
+        low, high = ([given, 0.3][:: -1 if axis else 1] for given in (0.599, 0.601))
+        slope = (margin.cdf(high) - margin.cdf(low)) / 0.002
+        assert margin.conditional_cdf(0.3, 0.6, given_axis=axis) == approx(slope, abs=1e-4)
+
+
+def test_reordering_keeps_a_density_too_small_for_floats():
+    vine = dc.DVine.markov([dc.Gaussian(0.999)] * 2)
+    expected = vine.logpdf(0.01, 0.99, 0.02)
+    assert vine.margin((1, 0, 2)).logpdf(0.99, 0.01, 0.02) == expected < -1000
+
+
+def test_a_singular_vine_is_conditioned_along_its_trees_only():
+    vine = dc.DVine.markov([M, dc.Frank(2)])
+    found = vine.conditional_cdf(0.5, [0.2, 0.2], given_axis=(1, 0))
+    assert found == approx(dc.Frank(2).conditional_cdf(0.5, 0.2))
     with pytest.raises(dc.DiscopError, match="order"):
-        skew_vine(dc.DVine).conditional_cdf(0.5, [0.2, 0.3, 0.4], given_axis=(0, 2, 3))
+        vine.conditional_cdf(0.5, [0.2, 0.3], given_axis=(0, 2))
+    ends = dc.DVine.markov([PI, PI, W]).margin((0, 3))
+    assert ends.rosenblatt([0.3, 0.6]) == approx([0.3, 0.6])
 
 
 @both_kinds

@@ -92,6 +92,32 @@ def test_sparse_and_dense_sums_agree():
     assert rounded.cdf(0.3, 0.6) == approx(exact.cdf(F(3, 10), F(3, 5)), abs=1e-15)
 
 
+@pytest.mark.parametrize("degree", [(30, 30), (190, 200), (4, 9, 6)])
+def test_a_dense_cdf_is_a_sum_of_beta_laws_up_to_the_corners(degree):
+    dim = len(degree)
+    S = dc.Checkerboard(ranks(3, dim, noise=9)).restrict([np.arange(n) / n for n in degree])
+    edge = [0, 1e-9, 0.3, 0.95, 1 - 1e-9, 1]
+    points = np.random.default_rng(0).choice(edge, (20, dim))
+    expected = (
+        factors(S, points, lambda x, a, b: special.betainc(a, b, x)).prod(axis=2) @ S.cells.masses
+    )
+    assert dc.Bernstein(S).cdf(np.tile(points, (250, 1)))[-20:] == approx(
+        expected, rel=1e-11, abs=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("n", "dim", "exact"),
+    [(3, 2, False), (3, 3, False), (3, 3, True), (40, 3, False), (300, 2, False)],
+)
+def test_cell_masses_are_the_volumes(n, dim, exact):
+    P = ranks(n, dim, noise=2)
+    copula = dc.Bernstein(P._as_exact() if exact else P)
+    found = copula.restrict([[F(1, 7), F(1, 2)], [F(2, 3)], [F(1, 5), F(2, 5), F(3, 5)]][:dim])
+    values = copula.cdf(*np.meshgrid(*found.grid, indexing="ij"))
+    assert found.exact == exact and abs(found.cdf_values - values).max() <= 1e-14 * (not exact)
+
+
 def test_a_table_is_re_gridded_first():
     S = dc.Subcopula.from_table([[3, 1, 0], [1, 2, 3]], exact=True)
     assert dc.Bernstein(S).degree == (2, 3)

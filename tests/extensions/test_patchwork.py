@@ -219,6 +219,34 @@ def test_a_row_of_tiny_mass_keeps_its_conditional_law():
     assert [getattr(copula, name)() for name in MEASURES] == approx([0] * 7, abs=1e-15)
 
 
+@pytest.mark.parametrize("build", [dc.Checkerboard, dc.Bernstein, dc.minimal_extension])
+def test_rounding_does_not_spoil_the_margins(build):
+    x = np.linspace(0, 1, 12)
+    for seed in range(10):
+        copula = build(dc.Subcopula.from_table(np.random.default_rng(seed).integers(0, 9, (4, 5))))
+        assert np.array_equal(copula.cdf(x, 1), x) and np.array_equal(copula.cdf(1, x), x)
+
+
+def test_subnormal_masses_give_no_warning():
+    copula = dc.Patchwork(dc.Subcopula([[1e-320, 0], [1e-320, 1]]), dc.Frank(2))
+    assert copula.gini_gamma() == approx(dc.Frank(2).gini_gamma())
+    assert copula.discretize(3).isclose(dc.Frank(2).discretize(3))
+    assert copula.pdf(0.0, 0.0) > 1e300
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_restricting_a_checkerboard_keeps_its_cdf(exact):
+    copula = dc.Checkerboard(random_table((4, 5), exact))
+    found = copula.restrict([[F(1, 7), F(1, 2)], [F(2, 3)]])
+    values = copula.cdf(*np.meshgrid(*found.grid, indexing="ij"))
+    assert found.exact == exact and abs(found.cdf_values - values).max() <= 1e-15 * (not exact)
+
+
+def test_refining_into_too_many_pieces_is_refused():
+    with pytest.raises(dc.TooLargeError):
+        dc.Patchwork(dc.DiscreteCopula.comonotone(2, 10), dc.Clayton(1, 10)).discretize(10)
+
+
 def test_one_cell_is_its_fill():
     copula = dc.Patchwork(dc.Subcopula([[1]]), dc.Clayton(2))
     assert copula.cdf(0.3, 0.6) == approx(dc.Clayton(2).cdf(0.3, 0.6))
