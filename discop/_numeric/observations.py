@@ -99,6 +99,7 @@ def read_observations(
 def _split(data: Any, name: str) -> tuple[list[Any], list[Any], bool]:
     """Return the keys of the columns, the columns, and whether there was only one axis."""
     if hasattr(data, "iloc") and data.ndim == 2:
+        _refuse_crosstab(data, name)
         return list(data.columns), [data.iloc[:, j] for j in range(data.shape[1])], False
     if hasattr(data, "get_columns"):
         return list(data.columns), list(data.get_columns()), False
@@ -120,6 +121,17 @@ def _split(data: Any, name: str) -> tuple[list[Any], list[Any], bool]:
     check_size(array.size, "values", name)
     columns = list(array.T) if array.ndim == 2 else [array]
     return list(range(len(columns))), columns, array.ndim == 1
+
+
+def _refuse_crosstab(frame: Any, name: str) -> None:
+    """Refuse what `pandas.crosstab` makes: a few rows of counts, with a name on both axes."""
+    named = frame.index.name is not None and frame.columns.name is not None
+    if named and len(frame) <= 20 and all(kind.kind in "iu" for kind in frame.dtypes):
+        raise DiscopError(
+            f"{name} looks like a table of counts, {show(frame.index.name)} by "
+            f"{show(frame.columns.name)}. If it is, pass Subcopula.from_table({name}); if each row "
+            f"is an observation, {name}.to_numpy()."
+        )
 
 
 def _is_series(column: Any) -> bool:

@@ -110,7 +110,7 @@ def _add_common(parser: _Parser, time_limit: float | None) -> None:
     add("--columns", nargs="+", metavar="NAME", help="the variables, by name or position from 0")
     add("--count", metavar="NAME", help="the column of counts of a table in long form")
     add(
-        "--order",
+        "--categories",
         action="append",
         metavar="[NAME=]A,B,C",
         help="categories from lowest to highest; repeat it for each variable",

@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from discop.cli._input import read_subject, refuse_options
-from discop.cli._report import Report, check_figure, save_figure
+from discop.cli._report import Report, check_figure, in_flags, save_figure
 from discop.cli._statements import parse_quantity, parse_statements
 from discop.errors import DiscopError, UndecidedError
 from discop.lp import CheckerboardClass, FrechetClass, Quantity, extends
@@ -53,7 +53,7 @@ def check(arguments: argparse.Namespace) -> Report:
     check_figure(arguments.plot)
     members = _class(arguments, quantity)
     verdict = members.check()
-    lines = [str(verdict)]
+    lines = [in_flags(str(verdict))]
     infeasible = verdict.status == "infeasible"
     record = {
         "status": verdict.status,
@@ -62,7 +62,7 @@ def check(arguments: argparse.Namespace) -> Report:
         "gap": None,
         "converged": None,
         "n": arguments.n,
-        "explanation": str(verdict),
+        "explanation": lines[0],
     }
     exit_code = EXIT_CODES[verdict.status]
     if quantity is not None and verdict.status == "feasible":

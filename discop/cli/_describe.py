@@ -134,12 +134,12 @@ def _finer_grid(subject: Subject) -> str:
     if counts is None or counts.dtype.kind != "i" or subject.total > 10**12:
         return "A finer grid may have one."
     margins = np.rint(np.concatenate(subject.table._widths) * subject.total).astype(np.int64)
-    return f"A finer grid may have one, and I_{subject.total // np.gcd.reduce(margins)} does."
+    return f"The grid I_{subject.total // np.gcd.reduce(margins)} has one, and others may: see --n."
 
 
 def _extension(extension: GridExtension, subject: Subject) -> str:
     n = extension.n
-    title = f"Extension to the grid I_{n}, by linear programming"
+    title = f"Extension to the grid I_{n} = {{0, 1/{n}, ..., 1}}, by linear programming"
     if extension.status == "undecided":
         return f"{title}\n  Undecided: {extension.reason}."
     if extension.rho is None:
@@ -155,7 +155,11 @@ def _extension(extension: GridExtension, subject: Subject) -> str:
         f"  Their rho lies in [{lower}, {upper}].",
     ]
     if extension.masses:
-        lines += ["  The two extremes, laid out like the table, in tenths (. is 0 and # is 1):", ""]
+        lines += [
+            "  The two extreme matrices, laid out like the table. Each character is one",
+            "  entry, in tenths (. is 0 and # is 1):",
+            "",
+        ]
         lines += drawing(extension.masses, ["least rho", "greatest rho"])
     return "\n".join(lines)
 

@@ -20,7 +20,7 @@ from discop.io._text import Row, Text
 
 _TABLE_OPTIONS = ["count", "row_labels", "blank_as_zero"]
 _DATA_OPTIONS = ["date_format"]
-_OPTIONS = ["data", "columns", "order", "header", "totals", "decimal", "delimiter", "encoding"]
+_OPTIONS = ["data", "columns", "categories", "header", "totals", "decimal", "delimiter", "encoding"]
 _OPTIONS += ["sheet", "skip_rows", *_TABLE_OPTIONS, *_DATA_OPTIONS]
 
 
@@ -53,7 +53,9 @@ def _order(flags: list[str] | None) -> Order:
         cells = next(csv.reader([rest.replace("\n", " ").replace("\r", " ")]), [])
         lists[name.strip()] = [cell.strip() for cell in cells]
     if len(lists) < len(flags) or ("" in lists and len(lists) > 1):
-        raise DiscopError("with several --order, name a different variable in each: NAME=A,B,C.")
+        raise DiscopError(
+            "with several --categories, name a different variable in each: NAME=A,B,C."
+        )
     return lists.get("", lists)
 
 
@@ -93,7 +95,7 @@ def _counts(source: Text | list[Row], arguments: argparse.Namespace, pair: bool)
     request = _table.Request(
         columns=arguments.columns,
         count=arguments.count,
-        order=_order(arguments.order),
+        categories=_order(arguments.categories),
         header=arguments.header,
         row_labels=arguments.row_labels,
         totals=arguments.totals,
@@ -113,11 +115,12 @@ def _counts(source: Text | list[Row], arguments: argparse.Namespace, pair: bool)
 def _observations(source: Text | list[Row], arguments: argparse.Namespace, pair: bool) -> Subject:
     request = _data.Request(
         columns=arguments.columns,
-        order=_order(arguments.order),
+        categories=_order(arguments.categories),
         header=arguments.header,
         totals=arguments.totals,
         date_format=arguments.date_format,
         decimal=arguments.decimal,
+        locate_gaps=arguments.nan_policy == "raise",
     )
     found = _data.observations(source, request)
     names = [column.name or str(column.position) for column in found.columns]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import os
-import re
 import sys
 import traceback
 import warnings
@@ -17,6 +16,7 @@ from discop._numeric.limits import get_limits, set_limits
 from discop.cli._arguments import parse_arguments
 from discop.cli._check import check
 from discop.cli._describe import describe
+from discop.cli._report import in_flags
 from discop.errors import ConvergenceWarning, DiscopError
 
 BAD_INPUT = 2
@@ -27,10 +27,7 @@ BROKEN_PIPE = 141
 
 
 def _complain(message: object) -> None:
-    text = re.sub(
-        r"(?:discop\.)?set_limits\((\w+)=\.\.\.\)", r"--limit \1=SIZE", cell_text(message)
-    )
-    print(f"discop: {text}", file=sys.stderr)
+    print(f"discop: {in_flags(cell_text(message))}", file=sys.stderr)
 
 
 def _run(argv: Sequence[str]) -> int:

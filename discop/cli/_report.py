@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,15 @@ from discop.errors import DiscopError
 from discop.io._source import naming
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
+#: The library's advice, and the same for someone at a shell.
+_ADVICE = {
+    r"(?:discop\.)?set_limits\((\w+)=\.\.\.\)": r"--limit \1=SIZE",
+    r"\b(?:\w+=(?:\{.*?\}|'[^']*'|\w*)|read_data) \((--(?:'[^']*'|[^)])*)\)": r"\1",
+    r": see certificate\.verify\(\)": ", and was checked in exact arithmetic",
+    r"ask FrechetClass, or try another n": "leave out --n, or try another",
+    r"<Subcopula of shape \([^)]*\)>": "the table",
+    r"raise max_cells or tol": "raise --tol",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,13 @@ class Report:
     text: str
     record: dict[str, Any]
     exit_code: int = 0
+
+
+def in_flags(text: str) -> str:
+    """Return a message of the library with flags in place of keywords and calls."""
+    for pattern, replacement in _ADVICE.items():
+        text = re.sub(pattern, replacement, text)
+    return text
 
 
 def check_figure(path: str | None) -> None:
@@ -43,4 +60,4 @@ def save_figure(path: str, draw: Callable[[Any], object]) -> None:
     figure = Figure(figsize=(7, 5.6), layout="constrained")
     draw(figure.subplots())
     with naming(path):
-        figure.savefig(path, dpi=150)
+        figure.savefig(path, dpi=150, bbox_inches="tight")

@@ -30,6 +30,11 @@ class Estimate:
     failure: str | None = None
 
 
+def has_likelihood(model: Model, sample: Sample) -> bool:
+    """Tell whether the data have a likelihood: cells always do, and points need a density."""
+    return sample.is_table or model.build(model.guess(0.3)).has_density
+
+
 def likelihood_of(model: Model, sample: Sample) -> Likelihood:
     """Return the likelihood that suits rows, or a table."""
     if sample.is_table:
@@ -51,7 +56,7 @@ def estimate(model: Model, sample: Sample, method: str) -> Estimate:
     if isinstance(likelihood, EllipticalLikelihood) and _has_free_matrix(model):
         check_size(len(sample.codes) * sample.dim**2 * 1000, "operations", "this fit")
         found = likelihood.minimum()
-    elif sample.is_table or model.build(model.guess(0.3)).has_density:
+    elif has_likelihood(model, sample):
         found = _search(likelihood)
     else:
         raise DiscopError(
@@ -112,7 +117,7 @@ def _by_inversion(inversion: Inversion) -> Estimate:
         try:
             (value,) = getattr(model.family, f"from_{measure}")(inversion.observed[0]).params
         except DiscopError as error:
-            reason = f" {str(error)[0].upper()}{str(error)[1:]}"
+            reason = f" {str(error).split('. ')[0].rstrip('.')}."
         else:
             limits = model.ranges[0]
             if limits.low <= value <= limits.high and math.isfinite(value):

@@ -16,7 +16,7 @@ from discop.errors import DiscopError
 from discop.finite import Subcopula
 from discop.inference._cramer import distance_from_uniform, square_work
 from discop.inference._criteria import CellLikelihood, LeastSquares, in_chunks
-from discop.inference._estimate import estimate
+from discop.inference._estimate import estimate, has_likelihood
 from discop.inference._fit import Fit, fit_sample, reflected_axes
 from discop.inference._model import Model, fixed_model, read_model
 from discop.inference._resampling import HypothesisTest, Resampling, check_drawable, one_by_one
@@ -99,15 +99,17 @@ class _Bootstrap:
         return sample.as_table() if self.sample.is_table else sample
 
 
-def _read_hypothesis(model: object, dim: int) -> tuple[Model, str, int]:
+def _read_hypothesis(model: object, sample: Sample) -> tuple[Model, str, int]:
     """Return the model, and the method and the rotation with which to fit it."""
+    dim = sample.dim
     if isinstance(model, Fit):
         if model.copula.dim != dim:
             raise DiscopError(f"the fit has {model.copula.dim} variables, the data have {dim}.")
         return model._model, model.method, model.rotation
     if isinstance(model, Copula | Subcopula):
         return fixed_model(as_copula(model, "model", dim)), "likelihood", 0
-    return read_model(model, dim), "likelihood", 0
+    family = read_model(model, dim)
+    return family, "likelihood" if has_likelihood(family, sample) else "least_squares", 0
 
 
 def goodness_of_fit(
@@ -131,9 +133,9 @@ def goodness_of_fit(
     Parameters
     ----------
     model : class, Fit or Copula
-        A family is fitted by likelihood. A `Fit` stands for its family or function, fitted with
-        the same method, rotation and bounds. A copula is taken as it is, so it must not have been
-        fitted to these data.
+        A family is fitted by likelihood, or by least squares if it has none. A `Fit` stands for
+        its family or function, fitted with the same method, rotation and bounds. A copula is taken
+        as it is, so it must not have been fitted to these data.
     data, n_resamples, nan_policy, rng, workers, progress
         As for `independence_test`.
 
@@ -145,9 +147,9 @@ def goodness_of_fit(
     """
     plan = Resampling.read(n_resamples, rng, workers, progress)
     sample = read_sample(data, nan_policy, needs_counts="goodness_of_fit")
-    family, method, rotation = _read_hypothesis(model, sample.dim)
     if sample.is_heavily_tied:
         sample = sample.as_table()
+    family, method, rotation = _read_hypothesis(model, sample)
     dense, size = sample.is_table and sample.fills_its_table, int(sample.size)
     rows = math.prod(sample.shape) if dense else size
     work = rows * sample.dim * _FIT_WORK + (0 if dense else square_work(size, sample.dim)) + 10**6

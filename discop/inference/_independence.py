@@ -10,7 +10,7 @@ from discop._numeric.types import Array, ArrayLike, Seed, Workers
 from discop.inference._cramer import integrated_square, square_work
 from discop.inference._ranks import midranks
 from discop.inference._resampling import HypothesisTest, Resampling, one_by_one
-from discop.inference._sample import Sample, read_sample, single_rows
+from discop.inference._sample import Sample, binning_notes, read_sample, single_rows
 
 #: NumPy's hypergeometric draws stop here.
 _MOST_IN_URN = 10**9
@@ -78,7 +78,9 @@ def independence_test(
     """Test that all the variables are independent, against any kind of dependence.
 
     The statistic is N times the integral of (F_N - the product of its margins)^2, where F_N is the
-    cdf of the pseudo-observations. Each column is permuted on its own, so the test is exact.
+    cdf of the pseudo-observations. Each column is permuted on its own, so the test is exact. Past
+    5,000 rows, or 1,000 in more than two dimensions, the ranks are first put in at most 10,000
+    cells, which keeps it exact and makes the cost of a resample independent of N.
 
     Parameters
     ----------
@@ -100,7 +102,8 @@ def independence_test(
     0.001
     """
     plan = Resampling.read(n_resamples, rng, workers, progress)
-    sample = read_sample(data, nan_policy, needs_counts="independence_test")
+    ranked = read_sample(data, nan_policy, needs_counts="independence_test")
+    sample = ranked.binned()
     statistic = _Dependence(sample)
     cells, rows = math.prod(sample.shape), int(sample.size)
     work = 100 * cells if statistic.dense else square_work(rows, sample.dim)
@@ -109,4 +112,5 @@ def independence_test(
         statistic=statistic.observed(),
         hypothesis="the variables are independent",
         method="Cramer-von Mises statistic, with each column permuted",
+        _notes=binning_notes(ranked, sample),
     )

@@ -104,7 +104,10 @@ class Joint(Immutable):
         return self._map(lambda x: self._copula.cdf(self._levels(x)), points)
 
     def pmf(self, *points: ArrayLike) -> Values:
-        """Return P(X = x), the copula's volume between F(x-) and F(x). All margins are discrete."""
+        """Return P(X = x), the copula's volume between F(x-) and F(x). All margins are discrete.
+
+        The error is about 1e-16, so a mass far out in an upper tail may come out as 0.
+        """
         for axis, margin in enumerate(self._margins):
             if not margin.is_discrete:
                 raise DiscopError(f"margin {axis} is continuous, so no point has mass. Use pdf.")

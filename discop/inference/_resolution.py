@@ -24,9 +24,7 @@ _MOST_BERNSTEIN = 500
 
 def _coarsened(sample: Sample, n: int) -> Sample:
     """Merge the values that I_n cannot tell apart."""
-    classes = [merge_levels(x, n) for x in sample.totals]
-    totals = tuple(np.bincount(c, x) for c, x in zip(classes, sample.totals, strict=True))
-    return Sample(sample.per_row(classes), sample.weights, totals).as_table()
+    return sample.merged([merge_levels(x, n) for x in sample.totals]).as_table()
 
 
 def _optimism(sample: Sample, own: list[Array]) -> float:

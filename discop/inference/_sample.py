@@ -23,6 +23,7 @@ from discop.inference._ranks import levels, midranks
 
 #: Two rows that agree in a column more often than this make its mid-ranks poor stand-ins.
 _HEAVY_TIES = 0.02
+_MOST_BINS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,11 +164,35 @@ class Sample(Immutable):
         cells = merge(self.codes, self.weights, self.shape)
         return Sample(cells.indices, cells.masses, self.totals, True)
 
+    def merged(self, classes: Sequence[Array]) -> Sample:
+        """Put neighbouring values together; `classes` numbers them from 0, for each variable."""
+        totals = tuple(np.bincount(c, x) for c, x in zip(classes, self.totals, strict=True))
+        return Sample(self.per_row(classes), self.weights, totals)
+
+    def binned(self) -> Sample:
+        """Return a large sample in classes of about equal size, and a small one as it is.
+
+        The classes depend on the margins alone, so a permutation test on them is still exact.
+        """
+        cells = min(self.size, _MOST_BINS)
+        n = int(cells ** (1 / self.dim) + 1e-9)
+        small = self.size <= (5000 if self.dim == 2 else 1000) or math.prod(self.shape) <= cells
+        if small or n < 3:
+            return self
+        centres = [(knots[:-1] + knots[1:]) / 2 for knots in self.grid]
+        return self.merged([levels(x if len(x) <= n else np.floor(n * x))[1] for x in centres])
+
 
 def single_rows(cells: Array, counts: Array) -> Array:
     """Return one row for each observation in a table."""
     check_size(4 * int(counts.sum()) * cells.shape[1], "values", "this table, as single rows,")
     return np.repeat(cells, counts.astype(np.intp), axis=0)
+
+
+def binning_notes(sample: Sample, binned: Sample) -> tuple[str, ...]:
+    """Return the remark that a test has worked on classes, if it has."""
+    classes = " x ".join(map(str, binned.shape))
+    return () if binned is sample else (f"The ranks were put in {classes} classes.",)
 
 
 def _has_counts(table: Subcopula) -> bool:

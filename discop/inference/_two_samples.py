@@ -16,7 +16,7 @@ from discop.finite._cells import sort_keys
 from discop.inference._cramer import integrated_square, square_work
 from discop.inference._ranks import ranks
 from discop.inference._resampling import HypothesisTest, Resampling, one_by_one
-from discop.inference._sample import Sample, single_rows, whole_counts
+from discop.inference._sample import Sample, binning_notes, single_rows, whole_counts
 
 
 def _read_group(data: ArrayLike, nan_policy: str, name: str) -> Observations:
@@ -122,13 +122,20 @@ def two_sample_test(
     (size, dim), total = (groups[0].size, groups[0].dim), groups[0].size + groups[1].size
     if dim != groups[1].dim:
         raise DiscopError(f"first has {dim} variables, but second has {groups[1].dim}.")
+    names = [[*map(str, getattr(x, "columns", ()))] for x in (first, second)]
+    if names[0] != names[1] and sorted(names[0]) == sorted(names[1]):
+        raise DiscopError(
+            f"first has the columns {show(names[0])}, but second has {show(names[1])}. "
+            "Put them in one order."
+        )
     if compare == "copulas":
         rows = np.vstack([_spread(group, plan.generator) for group in groups])
         draw = one_by_one(partial(_reranked, rows, size))
         null = plan.run(draw, square_work(total, dim), "two_sample_test")
         method = "Cramer-von Mises statistic of separate ranks, permuted and ranked again"
         return HypothesisTest(_copula_gap(rows, size), null, "the copulas are equal", method)
-    sample = Sample.from_columns([_pooled_column(groups, axis) for axis in range(dim)])
+    ranked = Sample.from_columns([_pooled_column(groups, axis) for axis in range(dim)])
+    sample = ranked.binned()
     pooled = sample.as_table()
     work = square_work(len(pooled.codes), dim, 8)
     null = plan.run(partial(_relabelled, pooled, size), work, "two_sample_test", least=8)
@@ -139,5 +146,8 @@ def two_sample_test(
         null,
         "the joint laws are equal",
         "Cramer-von Mises statistic of pooled ranks, with the labels permuted",
-        _notes=("Unequal margins count as a difference; compare='copulas' ignores them.",),
+        _notes=(
+            "Unequal margins count as a difference; compare='copulas' ignores them.",
+            *binning_notes(ranked, sample),
+        ),
     )

@@ -1,66 +1,92 @@
-"""The copulas that a file can hold."""
+"""The copulas that a file can hold.
+
+A file names only public classes and operations, with the keywords below, and is read through
+them. So the private classes that stand for a result today are free to change.
+"""
 
 from __future__ import annotations
 
-from discop import families
-from discop.constructions import CVine, DVine
+from collections.abc import Callable
+
+from discop import constructions, families
 from discop.constructions._blocks import IndependentBlocks
 from discop.constructions._condition import Conditioned
 from discop.constructions._mixture import Mixture
 from discop.constructions._ordinal import OrdinalSum
 from discop.constructions._powers import Khoudraji, Maxima
-from discop.constructions._star_product import LinkedStarProduct, StarProduct
+from discop.constructions._star_linked import LinkedStarProduct
+from discop.constructions._star_product import StarProduct
 from discop.constructions._star_shuffled import ShuffledProduct
 from discop.constructions._triangulation import Triangulation
 from discop.constructions._vine_margin import VineMargin
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
+from discop.copula._base import as_copula
 from discop.copula._views import Marginal, Reflected, Transposed
 from discop.extensions import Bernstein, Checkerboard, Patchwork
 from discop.extensions._overlay import Overlay
 
-#: These names, and the keywords of each class's `_arguments`, are the file format. A class may be
-#: renamed or moved, but its name here stays, and it must go on accepting the same keywords.
-COPULAS: dict[str, type[Copula]] = {
-    "Comonotone": Comonotone,
-    "Countermonotone": Countermonotone,
-    "Independence": Independence,
-    "Marginal": Marginal,
-    "Reflected": Reflected,
-    "Transposed": Transposed,
-    "Bernstein": Bernstein,
-    "Checkerboard": Checkerboard,
-    "Overlay": Overlay,
-    "Patchwork": Patchwork,
-    "AliMikhailHaq": families.AliMikhailHaq,
-    "CircularUniform": families.CircularUniform,
-    "Clayton": families.Clayton,
-    "CuadrasAuge": families.CuadrasAuge,
-    "EFGM": families.EFGM,
-    "FGM": families.FGM,
-    "Frank": families.Frank,
-    "Frechet": families.Frechet,
-    "Galambos": families.Galambos,
-    "Gaussian": families.Gaussian,
-    "Gumbel": families.Gumbel,
-    "GumbelBarnett": families.GumbelBarnett,
-    "HuslerReiss": families.HuslerReiss,
-    "Joe": families.Joe,
-    "Mardia": families.Mardia,
-    "MarshallOlkin": families.MarshallOlkin,
-    "MaxLinear": families.MaxLinear,
-    "Plackett": families.Plackett,
-    "StudentT": families.StudentT,
-    "CVine": CVine,
-    "Conditioned": Conditioned,
-    "DVine": DVine,
-    "VineMargin": VineMargin,
-    "IndependentBlocks": IndependentBlocks,
-    "Khoudraji": Khoudraji,
-    "LinkedStarProduct": LinkedStarProduct,
-    "Maxima": Maxima,
-    "Mixture": Mixture,
-    "OrdinalSum": OrdinalSum,
-    "ShuffledProduct": ShuffledProduct,
-    "StarProduct": StarProduct,
-    "Triangulation": Triangulation,
+_PUBLIC: list[type[Copula]] = [
+    Comonotone,
+    Countermonotone,
+    Independence,
+    Bernstein,
+    Checkerboard,
+    Patchwork,
+    families.AliMikhailHaq,
+    families.CircularUniform,
+    families.Clayton,
+    families.CuadrasAuge,
+    families.EFGM,
+    families.FGM,
+    families.Frank,
+    families.Frechet,
+    families.Galambos,
+    families.Gaussian,
+    families.Gumbel,
+    families.GumbelBarnett,
+    families.HuslerReiss,
+    families.Joe,
+    families.Mardia,
+    families.MarshallOlkin,
+    families.MaxLinear,
+    families.Plackett,
+    families.StudentT,
+    constructions.CVine,
+    constructions.DVine,
+]
+
+#: How each type of the format is read. An entry may be added, but never changed or removed.
+READERS: dict[str, Callable[..., object]] = {
+    **{cls.__name__: cls for cls in _PUBLIC},
+    "reflect": lambda copula, axes: as_copula(copula, "copula").reflect(axes),
+    "margin": lambda copula, axes: as_copula(copula, "copula").margin(axes),
+    "transpose": lambda copula: as_copula(copula, "copula").transpose(),
+    "star": lambda A, B, link=None: constructions.star(A, B, link),
+    "mixture": lambda parts: constructions.mixture(parts),
+    "ordinal_sum": lambda summands, kind: constructions.ordinal_sum(summands, kind),
+    "independent_blocks": lambda blocks: constructions.independent_blocks(*blocks),
+    "condition": lambda copula, alpha: constructions.condition(copula, alpha),
+    "maxima": lambda copula, count: constructions.maxima(copula, count),
+    "khoudraji": lambda copula, a, b, base: constructions.khoudraji(copula, a, b, base),
+    "triangulation_copula": lambda x, y, value: constructions.triangulation_copula(x, y, value),
+}
+
+#: The type under which each class is written; its `_arguments` must suit that type's reader.
+TYPES: dict[type[Copula], str] = {
+    **{cls: cls.__name__ for cls in _PUBLIC},
+    Reflected: "reflect",
+    Marginal: "margin",
+    Overlay: "margin",
+    VineMargin: "margin",
+    Transposed: "transpose",
+    StarProduct: "star",
+    ShuffledProduct: "star",
+    LinkedStarProduct: "star",
+    Mixture: "mixture",
+    OrdinalSum: "ordinal_sum",
+    IndependentBlocks: "independent_blocks",
+    Conditioned: "condition",
+    Maxima: "maxima",
+    Khoudraji: "khoudraji",
+    Triangulation: "triangulation_copula",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,8 +20,12 @@ from discop.io._sheet import fold, is_total
 from discop.io._source import option
 
 OBSERVATIONS = "For one row per observation use read_data (--data)."
-_SUMMARIES = {"mean", "%", "percent"}
-_MAYBE_TOTAL = {"all", "overall", "n", "count", "margin", "both", "ensemble", "alle"}
+_SUMMARIES = {"mean", "%", "percent", "share"}
+#: These are totals if the sums bear it out; "all of them" and "total loss" may be categories.
+_MAYBE_TOTAL = re.compile(
+    r"(all|alle|overall|tot|totals?|sum)(\W.*|\d+)?|n|count|margin(al)?|both|ensemble|zusammen"
+    r"|yhteensä|toplam|celkem|összesen|i alt"
+)
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,9 @@ def without_totals(
         return everything
     names = labels or [""] * len(values)
     named = [i for i in everything if is_total(names[i]) or fold(names[i]) in _SUMMARIES]
-    row = named[-1] if named else everything[-1]
+    sums_named = [i for i in named if is_total(names[i])] or named
+    maybe = [i for i in (len(values) - 1, 0) if _MAYBE_TOTAL.fullmatch(fold(names[i]))]
+    row = sums_named[-1] if named else [*maybe, everything[-1]][0]
     kept = [i for i in everything if i != row and i not in named] or everything[:1]
     with np.errstate(all="ignore"):
         sums = np.nansum(values[kept], axis=0)
@@ -104,9 +111,10 @@ def without_totals(
         return kept
     if wrong.any() or not np.nansum(values[row]) or len(kept) < 2:
         return everything
-    if totals or fold(names[row]) in _MAYBE_TOTAL:
+    if totals or maybe or (not names[row] and all(names[:row])):
         return kept
-    if is_category(names[row]) or np.count_nonzero(np.nansum(values[kept], axis=1)) < 2:
+    by_chance = values.shape[1] < 2 or np.count_nonzero(np.nansum(values[kept], axis=1)) < 2
+    if by_chance or is_category(names[row]):
         return everything
     raise DiscopError(
         f"{places[row]}, which begins {show_point(values[row, :4])}, is the sum of "

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-import io
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,6 +15,7 @@ from discop._numeric.inputs import show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import DiscopError
+from discop.io._bulk import load_numbers
 from discop.io._categories import Order, codes, given_orders, order_advice
 from discop.io._dates import holds_dates, names_dates, read_dates
 from discop.io._numbers import (
@@ -40,7 +41,9 @@ from discop.io._source import PathLike, naming, option
 from discop.io._text import Row, Text
 
 _SUMMARIES = {"mean", "average", "median", "min", "max", "sd", "std", "stdev", "count"}
-_ENDS = 20_000
+_ENDS = 10_000
+#: Such cells, as in "<0.5" and "72 kg", are measurements and not the names of rows.
+_AMOUNT = re.compile(r"[<>≤≥~] ?[\d.,]+|-?[\d.,]+ [^:]{1,8}")
 
 
 @dataclass(frozen=True)
@@ -57,18 +60,20 @@ class Request:
     """What the caller says about the observations in a file."""
 
     columns: Sequence[str | int] | str | int | None = None
-    order: Order = None
+    categories: Order = None
     header: bool | None = None
     totals: bool | None = None
     date_format: str | None = None
     decimal: str | None = None
+    #: Whether the columns must hold every cell if one is missing, so that its line can be named.
+    locate_gaps: bool = False
 
 
 def read_data(
     path: PathLike,
     columns: Sequence[str | int] | str | int | None = None,
     *,
-    order: Order = None,
+    categories: Order = None,
     header: bool | None = None,
     totals: bool | None = None,
     date_format: str | None = None,
@@ -90,7 +95,7 @@ def read_data(
     columns : sequence of str or int, optional
         Names, or positions from 0. By default all columns, except those that only identify or
         annotate the rows: dates, row names and a remark that never varies.
-    order : sequence of str, or mapping from column names to such sequences, optional
+    categories : sequence of str, or mapping from column names to such sequences, optional
         Categories from lowest to highest; they are read as 0, 1, 2, ...
     header : bool, optional
         Whether the first row names the columns.
@@ -119,13 +124,13 @@ def read_data(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "trial.csv")
     ...     _ = path.write_text("dose;pain\n0,5;high\n1,25;low\n")
-    ...     dc.read_data(path, order=["low", "high"])
+    ...     dc.read_data(path, categories=["low", "high"])
     array([[0.5 , 1.  ],
            [1.25, 0.  ]])
     """
     with naming(path):
         source = open_source(path, decimal, delimiter, encoding, sheet, skip_rows)
-        request = Request(columns, order, header, totals, date_format, decimal)
+        request = Request(columns, categories, header, totals, date_format, decimal)
         return observations(source, request).values
 
 
@@ -160,62 +165,37 @@ def _ends_in_sums(values: Array) -> bool:
 def _read_clean(source: Text, request: Request) -> Observations | None:
     """Read a long file of plain numbers in compiled code, or give None if it is anything else."""
     text = source.text
-    if len(text) < 4 * _ENDS or request.totals or request.order is not None or request.date_format:
+    if (
+        len(text) < 8 * _ENDS
+        or request.totals
+        or request.categories is not None
+        or request.date_format
+    ):
         return None
     ends = copy.copy(source)
     head = text[: text.find("\n", _ENDS) + 1]
-    ends.text = head + text[text.rfind("\n", 0, len(text) - _ENDS) + 1 :]
+    ends.text = head + text[text.rfind("\n", 0, len(text) - _ENDS // 4) + 1 :]
     try:
         sheet = Sheet.of(ends)
         sample = _read_cells(sheet, request)
         lines = sample.columns[0].lines
         above = lines[0] - source.first_line
-        if lines[-1] != ends.rows()[-1][0] or above >= head.count("\n"):
+        last = source.first_line + ends.text.rstrip().count("\n")
+        if lines[-1] != last or above >= head.count("\n"):
             return None
-        body = _with_points(text.split("\n", above)[-1], sample, source.delimiter)
-        values = _load(body, sample, sheet)
+        body = text.split("\n", above)[-1]
+        values = load_numbers(body, sheet, sample.columns, sample.decimal)
     except ValueError:
         return None
-    return replace(sample, values=values)
-
-
-def _with_points(body: str, sample: Observations, delimiter: str) -> str:
-    """Return the rows with decimal points, if their two ends leave no doubt about the mark."""
-    if sample.decimal == ",":
-        if "." in body or delimiter == ",":
-            raise ValueError
-        return body.replace(",", ".")
-    seen = any("." in "".join(column.cells) for column in sample.columns)
-    if not seen and delimiter != "," and "." in body:
-        raise ValueError
-    return body
-
-
-def _load(body: str, sample: Observations, sheet: Sheet) -> Array:
-    positions = range(len(sheet.rows[0][1]))
-    wanted = [column.position for column in sample.columns]
-    # Naming every field makes NumPy check the length of each row.
-    records = np.loadtxt(
-        io.BytesIO(body.encode()),
-        dtype=[(str(j), "f8" if j in wanted else "U1") for j in positions],
-        delimiter=None if sheet.delimiter == " " else sheet.delimiter,
-        comments=None,
-        quotechar='"',
-        encoding="utf-8",
-        ndmin=1,
+    return (
+        None if request.locate_gaps and np.isnan(values).any() else replace(sample, values=values)
     )
-    values = np.column_stack([records[str(j)] for j in wanted])
-    # A column that is empty at both ends may hold values in between.
-    unseen = [j for j in positions if not any(cells[j] for _, cells in sheet.rows[1:])]
-    if not np.isfinite(values).all() or any((records[str(j)] != "").any() for j in unseen):
-        raise ValueError
-    return values
 
 
 def _read_cells(sheet: Sheet, request: Request) -> Observations:
     header = _has_header(sheet) if request.header is None else request.header
     everything = _without_summaries(sheet.columns(header=header), request.totals)
-    orders = given_orders(request.order, everything)
+    orders = given_orders(request.categories, everything)
     if request.columns is None:
         chosen = _variables(everything, set(orders))
     else:
@@ -275,20 +255,28 @@ def _has_header(sheet: Sheet) -> bool:
         elif counting and numbers[0] == 0 and not first[0]:
             return True
         else:
-            # pandas calls unnamed columns 0, 1, ...; years also serve as names.
             values = [rough_values(cells) for cells in below if holds_numbers(cells)]
-            fractional = all(any(x % 1 for x in column) for column in values)
-            apart = all(
-                not min(column) - 50 <= x <= max(column) + 50
-                for x, column in zip(numbers, values, strict=False)
-            )
-            whole = all(cell.isdigit() for cell in over_numbers)
-            if not (counting and whole and ((fractional and numbers[0] == 0) or apart)):
+            if not (all(map(str.isdigit, over_numbers)) and _may_be_names(numbers, values)):
                 return False
     raise DiscopError(
         f"line {line}, {show(list(first))}, may hold names or the first observation. Pass "
         f"{option('header', True)} or {option('header', False)}."
     )
+
+
+def _may_be_names(numbers: list[float], columns: list[list[float]]) -> bool:
+    """Tell whether years, or the 0, 1, ... of pandas, stand out from the values below them."""
+    counting = all(b - a == 1 for a, b in pairwise(numbers))
+    if len(numbers) < 2 or not (counting or all(1900 <= x < 2100 for x in numbers)):
+        return False
+    if numbers[0] == 0 and all(any(x % 1 for x in column) for column in columns):
+        return True
+    for x, column in zip(numbers, columns, strict=True):
+        low, high = min(column), max(column)
+        reach = min(max(high - low, 2), 50) if len(column) > 2 else 50
+        if low - reach <= x <= high + reach:
+            return False
+    return True
 
 
 def _without_summaries(columns: list[Column], totals: bool | None) -> list[Column]:
@@ -302,6 +290,12 @@ def _without_summaries(columns: list[Column], totals: bool | None) -> list[Colum
     size = end = len(columns[0].cells)
     while totals is not False and end > 1 and is_summary(end - 1):
         end -= 1
+    last = [column.cells[-1] for column in columns]
+    if totals is None and end == size - 1 and {"Max", "Min"} & set(last):
+        raise DiscopError(
+            f"line {columns[0].lines[-1]}, {show(last)}, may be a summary or an observation. To "
+            f"leave it out pass {option('totals', True)}, to keep it {option('totals', False)}."
+        )
     if totals and end == size > 1:
         end -= 1
     if end == size:
@@ -324,7 +318,8 @@ def _variables(columns: list[Column], ordered: set[int]) -> list[Column]:
         present = [cell for cell in column.cells if not is_missing(cell)]
         if not present:
             return bool(column.name)
-        return 1 < len(set(present)) < len(present) or any(map(is_number, present[:SAMPLE]))
+        amounts = any(is_number(cell) or _AMOUNT.fullmatch(cell) for cell in present[:SAMPLE])
+        return amounts or 1 < len(set(present)) < len(present)
 
     variables = [column for column in columns if is_variable(column)]
     return variables if len(variables) > 1 else columns

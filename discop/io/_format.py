@@ -17,7 +17,7 @@ from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.errors import DiscopError, TooLargeError
 from discop.finite import Cells, Subcopula
-from discop.io._classes import COPULAS
+from discop.io._classes import READERS, TYPES
 from discop.io._finite import FINITE, build_finite, finite_arguments, sparse_array
 from discop.io._values import (
     SCALARS,
@@ -31,7 +31,7 @@ from discop.io._values import (
 
 VERSION = 1
 MOST_NESTING = 100
-_NAMES: dict[type, str] = {cls: name for name, cls in {**FINITE, **COPULAS}.items()}
+_NAMES: dict[type, str] = {cls: name for name, cls in FINITE.items()} | TYPES
 _DISCRETIZE = "Save its values on a grid instead: copula.discretize(n)."
 
 
@@ -174,13 +174,13 @@ def _build(kind: str, node: dict[str, Any]) -> Any:
     if kind == "sparse":
         _, shape, indices, values = fields(node, "type", "shape", "indices", "values")
         return sparse_array(read_shape(shape, most_axes=None), indices, values)
-    if kind not in FINITE and kind not in COPULAS:
+    if kind not in FINITE and kind not in READERS:
         raise DiscopError(f"the type {show(kind)} is not known. A newer release may know it.")
     arguments = fields(node, "type", "arguments")[1]
     if kind in FINITE:
         return build_finite(FINITE[kind], arguments)
-    inspect.signature(COPULAS[kind]).bind(**arguments)
-    return COPULAS[kind](**arguments)
+    inspect.signature(READERS[kind]).bind(**arguments)
+    return READERS[kind](**arguments)
 
 
 def _array(kind: Any, shape: Any, values: Any) -> Array:

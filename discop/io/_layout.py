@@ -9,20 +9,21 @@ from itertools import pairwise
 
 from discop._numeric.inputs import show
 from discop.errors import DiscopError
+from discop.io._categories import SCALES
 from discop.io._numbers import Column, is_missing, is_number, is_text, rough_values
 from discop.io._sheet import SAMPLE, Sheet, fold, holds_numbers, is_total
 from discop.io._source import option
 
-_GRADE = re.compile(
-    r"(very )?(low|high)(er|est)?|mid|middle|medium|small|large|poor|fair|good|bad|best|worst"
-    r"|yes|no|none|some|mild|moderate|severe|never|always|often|(strongly )?(dis)?agree"
-    r"|excellent|first|second|third|young|old|(fe)?male|(wo)?men"
+_GRADES = {"yes", "first", "second", "third", "male", "female", "men", "women"}.union(*SCALES)
+#: Numbers under such a name say which row this is, and count nothing.
+_VARIABLE = re.compile(
+    r"id|code|index|row|rank|(age )?group|grp|class|category|level|grade|stage|score|dose|age|year"
 )
 
 
 def is_category(name: str) -> bool:
     """Tell whether a name is plainly that of a category: a grade, a letter or a numbered class."""
-    return bool(_GRADE.fullmatch(fold(name))) or len(name) == 1 or any(map(str.isdigit, name))
+    return fold(name) in _GRADES or len(name) == 1 or any(map(str.isdigit, name))
 
 
 def _steps(cells: Sequence[str]) -> set[float]:
@@ -50,7 +51,7 @@ def _are_alike(first: str, second: str) -> bool:
     first, second = fold(first), fold(second)
     if len(first) == 1 == len(second):
         return abs(ord(first) - ord(second)) == 1
-    graded = bool(_GRADE.fullmatch(first) and _GRADE.fullmatch(second))
+    graded = {first, second} <= _GRADES
     numbered = all(any(map(str.isdigit, name)) for name in (first, second))
     return graded or numbered or first[:3] == second[:3]
 
@@ -87,9 +88,8 @@ def _are_labels(
     if not across or _are_alike(corner, across[0]):
         return None if numbering and len(corner) == 1 and len(numbers) > 2 else False
     # Beside categories, a name that is none is likely to be that of a variable.
-    odd_one_out = (
-        len(across) > 1 and all(map(is_category, across)) and not _GRADE.match(fold(corner))
-    )
+    graded = not _GRADES.isdisjoint(fold(corner).split())
+    odd_one_out = len(across) > 1 and all(map(is_category, across)) and not graded
     if numbering and (len(numbers) > 2 or odd_one_out):
         return True
     return None if _may_be_labels(numbers) or (odd_one_out and not is_category(corner)) else False
@@ -131,16 +131,41 @@ def has_header(sheet: Sheet, row_labels: bool | None) -> bool:
     return answer
 
 
-def label_column(columns: Sequence[Column], row_labels: bool | None, header: bool) -> Column | None:
-    """Return the column that labels the rows of a table, if one does."""
+def _holds_words(column: Column) -> bool:
+    return not holds_numbers(column.cells) and any(map(is_text, column.cells))
+
+
+def _names_rows(column: Column) -> bool:
+    """Tell whether a column is called after a variable, and no value in it repeats."""
+    distinct = len(set(column.cells)) == len(column.cells)
+    return distinct and bool(_VARIABLE.fullmatch(fold(column.name)))
+
+
+def label_columns(columns: Sequence[Column], row_labels: bool | None, header: bool) -> list[Column]:
+    """Return the columns that label the rows of a table, with the most telling one first.
+
+    Beside the categories there may be their codes, row numbers, or a variable's name.
+    """
     if row_labels is not None:
-        return columns[0] if row_labels else None
+        return [columns[0]] if row_labels else []
+    if len(columns) > 2:
+        first, second, *rest = columns
+        unnamed = header and not second.name and all(c.name or c is rest[-1] for c in rest)
+        beside_labels = _holds_words(first) or _is_numbering(first.cells)
+        coded = len(rest) > 1 and (unnamed or _names_rows(second))
+        if beside_labels and (coded or _holds_words(second)):
+            return sorted(
+                [second, first], key=lambda c: (-len({*c.cells} - {""}), not _holds_words(c))
+            )
+    side = _label_column(columns, header)
+    return [side] if side else []
+
+
+def _label_column(columns: Sequence[Column], header: bool) -> Column | None:
     first, last = columns[0], columns[-1]
-    texts = [c for c in columns if not holds_numbers(c.cells) and any(map(is_text, c.cells))]
-    if first in texts:
-        # A variable's name may stand in a merged cell to the left of its categories.
-        return max(texts, key=lambda column: len(set(column.cells) - {""}))
-    if last in texts and len(set(last.cells) - {""}) == len(last.cells):
+    if _holds_words(first) or (_names_rows(first) and len(columns) > 2):
+        return first
+    if _holds_words(last) and len(set(last.cells) - {""}) == len(last.cells):
         return last
     others = [column.name for column in columns[:-1]]
     named_last = is_text(last.name) and not is_category(last.name) and all(map(is_number, others))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,13 +12,15 @@ from discop._numeric.inputs import show
 from discop._numeric.limits import check_cells
 from discop._numeric.types import Array
 from discop.errors import DiscopError
-from discop.io._categories import codes, label, order_advice
+from discop.io._categories import codes, label, order_advice, refuse_order_by_name
 from discop.io._numbers import Column, decimal_mark, is_missing, is_number, plain_numbers
 from discop.io._sheet import fold, holds_numbers
 from discop.io._source import option
 
-_COUNT_NAMES = {"count", "counts", "n", "freq", "frequency", "weight", "cases", "size", "len"}
-_COUNT_NAMES |= {"number", "total", "anzahl", "häufigkeit", "effectif", "frecuencia", "aantal"}
+_COUNT = re.compile(r"counts?|freq|frequency|anzahl|häufigkeit|effectif|frecuencia|aantal")
+#: These may as well name a column of a wide table, such as "cases" beside "controls".
+_MAYBE_COUNT = re.compile(r"n|total|number|cases|weights?|wt|value|size|len")
+_NO_VARIABLE = re.compile(r"id|%|percent(age)?|pct|prop(ortion)?|share")
 
 
 def varies(column: Column) -> bool:
@@ -29,35 +32,46 @@ def _repeats(column: Column) -> bool:
     return len(set(column.cells)) < len(column.cells)
 
 
-def is_index(column: Column, columns: Sequence[Column]) -> bool:
-    """Tell whether a column holds the row numbers that R and pandas write under no name."""
+def is_extra(column: Column, columns: Sequence[Column]) -> bool:
+    """Tell whether a column holds row numbers, which R and pandas leave unnamed, or shares."""
+    if len(columns) < 4 or not holds_numbers(column.cells):
+        return False
     unnamed = column is columns[0] and not column.name and all(c.name for c in columns[1:])
-    return unnamed and len(columns) > 3 and holds_numbers(column.cells) and not _repeats(column)
+    return (unnamed and not _repeats(column)) or bool(_NO_VARIABLE.fullmatch(fold(column.name)))
+
+
+def _lists_cells(keys: Sequence[Column]) -> bool:
+    """Tell whether no two rows have the same categories."""
+    return len(set(zip(*(column.cells for column in keys), strict=True))) == len(keys[0].cells)
 
 
 def count_column(columns: Sequence[Column]) -> Column | None:
     """Return the column of counts if the table is in long form."""
-    columns = [column for column in columns if not is_index(column, columns)]
+    columns = [column for column in columns if not is_extra(column, columns)]
     numeric = [column for column in columns if holds_numbers(column.cells)]
-    texts = [c for c in columns if not holds_numbers(c.cells) and varies(c)]
+    texts = [c for c in columns if c not in numeric and varies(c)]
+    plain, maybe = (
+        [c for c in numeric if x.fullmatch(fold(c.name))] for x in (_COUNT, _MAYBE_COUNT)
+    )
+    named = plain or maybe
     if len(texts) > 1 and len(numeric) == 1:
-        return numeric[0]
-    named = [column for column in numeric if fold(column.name) in _COUNT_NAMES]
+        # Without a name, numbers beside repeated categories may be a third variable.
+        return numeric[0] if plain or fold(numeric[0].name) == "n" or _lists_cells(texts) else None
     keys = [c for c in columns if c not in named and varies(c)]
-    if len(named) == 1 and len(keys) > 1:
-        # A wide table may end in its totals under such a name, but its row labels do not repeat.
-        plainly = fold(named[0].name) not in {"n", "total"} and len(keys) == 2
-        if all(map(_repeats, keys[:2])) or plainly or len(texts) > 1:
-            return named[0]
-    return None
+    if len(named) != 1 or len(keys) < 2:
+        return None
+    # The row labels of a wide table do not repeat.
+    crossed = all(map(_repeats, keys[:2])) or len(texts) > 1
+    if plain:
+        return named[0] if crossed or len(keys) == 2 else None
+    return named[0] if crossed and (fold(named[0].name) == "n" or _lists_cells(keys)) else None
 
 
 def refuse_if_long(columns: Sequence[Column]) -> None:
     """Refuse numbers whose leading columns run through the combinations of a few values."""
-    keys = [column.cells for column in columns[:-1]]
-    rows = len(columns[0].cells)
-    if len(keys) > 1 and rows > 3 and len(set(zip(*keys, strict=True))) == rows:
-        sizes = [len(set(cells)) for cells in keys]
+    keys, rows = columns[:-1], len(columns[0].cells)
+    if len(keys) > 1 and rows > 3 and _lists_cells(keys):
+        sizes = [len(set(column.cells)) for column in keys]
         if min(sizes) > 1 and math.prod(sizes) < 2 * rows:
             raise DiscopError(
                 f"from line {columns[0].lines[0]}, each row may be one cell with its count in "
@@ -82,11 +96,7 @@ def _text_categories(column: Column) -> list[str]:
 def _check_file_order(column: Column, categories: list[str], index: Array, others: Array) -> None:
     """Refuse the order of first appearance unless the rows are laid out by it."""
     spelled = all(len(name) > 2 and not any(map(str.isdigit, name)) for name in categories)
-    if spelled and len(categories) > 2 and categories == sorted(categories, key=str.casefold):
-        raise DiscopError(
-            f"from line {column.lines[0]}, {column} runs through {show(categories)} in "
-            f"alphabetical order, which may not be their real one. {order_advice(column)}."
-        )
+    refuse_order_by_name(column, categories, suspect=spelled)
     if (np.diff(index) >= 0).all():
         return
     group = np.unique(others, axis=0, return_inverse=True)[1].ravel()

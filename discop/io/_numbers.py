@@ -151,11 +151,12 @@ def decimal_mark(
     whole = rough_values(cell for cell in beside if cell.lstrip("-").isdigit())
     if mark == "." and delimiter == "," and not (counts and whole):
         return "."
-    if mark == "." and delimiter != ";" and not whole:
+    if mark == "." and delimiter != ";" and not (whole or counts):
         return "."
-    if mark == "," == delimiter and whole:
+    if mark == "," == delimiter and (whole or counts):
         return "."
-    if counts and delimiter != "," and max(whole, default=0) >= 100:
+    all_grouped = not whole and (mark, delimiter) in ((".", ";"), (",", "\t"))
+    if counts and delimiter != "," and (all_grouped or max(whole, default=0) >= 100):
         return "," if mark == "." else "."
     raise DiscopError(
         f"{column.at(row)} may be {found['.']} or {found[',']}. For the first pass "

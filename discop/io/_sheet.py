@@ -20,8 +20,11 @@ from discop.io._workbook import workbook_rows
 #: How many rows are looked at to judge a layout.
 SAMPLE = 200
 
-_UNIT = re.compile(r"|:?-+:?|\(\D.*\)|\[.*\]|%|[$€£]|[kcm]?[gm]|m?s|min|h|°[CF]|USD|EUR")
-_NOTE = re.compile(r"[#*`]|[^\W\d][^:]*:|\S+ \S+ \S+ ")
+_MEASURE = r"[kcdmµμn]?[gmlL]|m?mol|m?s|min|h|(year|month|week|day|hour|minute|second)s|yrs?|mmHg"
+_UNIT = re.compile(
+    rf"|:?-+:?|\(\D.*\)|\[.*\]|%|[$€£]|°[CF]|USD|EUR|ppm|(?:{_MEASURE})(?:/(?:{_MEASURE})[23²³]?)?"
+)
+_NOTE = re.compile(r"[#*`©_=]|[^\W\d][^:]*:|\S+ \S+ \S+ |[nN] ?= ?\d|\(\d+ rows?\)")
 _TOTAL = re.compile(
     r"((grand|row|column|col|sub)[ _]?)?(totals?|sums?)( général| general| ?\(.*\))?"
     r"|totale|totaal|totalt|σ|合计|总计|合計|総計|計|합계"  # noqa: RUF001
@@ -113,6 +116,20 @@ def _used_positions(rows: Sequence[Row]) -> list[int]:
     return sorted(j for j, count in tally.items() if 2 * count > len(wide))
 
 
+def _names_groups(cells: tuple[str, ...], below: tuple[str, ...]) -> bool:
+    """Tell whether a row repeats one variable's name above each of its categories."""
+    repeated = len(cells) > 2 and len(set(cells[1:])) == 1 and is_text(cells[1])
+    return repeated and len(set(below[1:])) == len(below) - 1 and all(map(is_text, below[1:]))
+
+
+def _may_name_split_numbers(cells: tuple[str, ...], below: tuple[str, ...]) -> bool:
+    """Tell whether single words may name the columns below, whose numbers hold unquoted commas."""
+    corner = not cells[0]
+    words = all(cell.isidentifier() for cell in cells[corner:])
+    numbers = not any(map(is_text, below[corner:]))
+    return words and numbers and len(cells) < len(below) <= 2 * len(cells)
+
+
 def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Row]:
     def fills(i: int) -> bool:
         cells = rows[i][1]
@@ -122,6 +139,8 @@ def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Ro
         return len(cells) > used[-1] and all(cells[j] for j in used[1:])
 
     start = next(filter(fills, range(min(len(rows), SAMPLE))), 0)
+    if start + 1 < len(rows) and _names_groups(rows[start][1], rows[start + 1][1]):
+        start += 1
     while rows[start][1][0].startswith("#") and start + 1 < len(rows):
         following = rows[start + 1][1]
         if any(map(is_number, following)) and not following[0].startswith("#"):
@@ -130,18 +149,18 @@ def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Ro
     names_follow = all(is_text(cell) for cell in rows[start][1] if cell) and any(
         is_number(cell) for _, cells in rows[start:][:SAMPLE] for cell in cells
     )
-    for i, (_, cells) in enumerate(rows[:start]):
+    for i, (line, cells) in enumerate(rows[:start]):
         has_values = any(cell and not is_text(cell) for cell in cells)
-        # One word right above two columns may be the name of one column with decimal commas.
-        is_name = len(used) == 2 and cells[0].isidentifier() and len(cells) == 1
-        is_name = is_name and delimiter == "," and rows[i][0] + 1 == rows[start][0]
+        adjacent = delimiter == "," and line + 1 == rows[start][0]
+        is_name = adjacent and _may_name_split_numbers(cells, rows[start][1])
         if (has_values or is_name) and not names_follow and not cells[0].startswith("#"):
             return rows[i:]
     return rows[start:]
 
 
 def _without_notes(rows: list[Row]) -> list[Row]:
-    """Drop the remarks at the end, but never what may be the stump of a row."""
+    """Drop comments, and the remarks at the end, but never what may be the stump of a row."""
+    rows = [row for row in rows if len(row[1]) > 1 or not row[1][0].startswith("# ")] or rows
     end = len(rows)
     while end > 1:
         filled = [cell for cell in rows[end - 1][1] if cell]

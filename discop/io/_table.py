@@ -11,11 +11,18 @@ from discop._numeric.inputs import show
 from discop._numeric.types import Array
 from discop.errors import DiscopError
 from discop.finite import Subcopula
-from discop.io._categories import Order, codes, given_orders, label
+from discop.io._categories import (
+    Order,
+    codes,
+    given_orders,
+    label,
+    order_advice,
+    refuse_order_by_name,
+)
 from discop.io._counts import OBSERVATIONS, Counts, cells_without_totals, without_totals
 from discop.io._dates import holds_dates
-from discop.io._layout import has_header, label_column
-from discop.io._long import count_column, is_index, refuse_if_long, tabulate, varies
+from discop.io._layout import has_header, label_columns
+from discop.io._long import count_column, is_extra, refuse_if_long, tabulate, varies
 from discop.io._numbers import Column, is_number, is_text
 from discop.io._sheet import (
     SAMPLE,
@@ -28,6 +35,7 @@ from discop.io._sheet import (
 from discop.io._source import PathLike, naming, option
 
 _MOST_AXES = 32
+_UNKNOWN = {"na", "<na>", "n/a", "nan", "null", "missing", "(missing)", "(blank)"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Request:
 
     columns: Sequence[str | int] | None = None
     count: str | int | None = None
-    order: Order = None
+    categories: Order = None
     header: bool | None = None
     row_labels: bool | None = None
     totals: bool | None = None
@@ -50,7 +58,7 @@ def read_table(
     columns: Sequence[str | int] | None = None,
     *,
     count: str | int | None = None,
-    order: Order = None,
+    categories: Order = None,
     header: bool | None = None,
     row_labels: bool | None = None,
     totals: bool | None = None,
@@ -78,7 +86,7 @@ def read_table(
         over the others.
     count : str or int, optional
         The column of counts; naming it says that the table is in long form.
-    order : sequence of str, or mapping from names to such sequences, optional
+    categories : sequence of str, or mapping from names to such sequences, optional
         Categories from lowest to highest. The variables of a wide table are called "rows" and
         "columns".
     header, row_labels : bool, optional
@@ -112,7 +120,7 @@ def read_table(
     with naming(path):
         source = open_source(path, decimal, delimiter, encoding, sheet, skip_rows)
         request = Request(
-            columns, count, order, header, row_labels, totals, blank_as_zero, exact, decimal
+            columns, count, categories, header, row_labels, totals, blank_as_zero, exact, decimal
         )
         return named_table(Sheet.of(source), request)[0]
 
@@ -145,7 +153,7 @@ def _long(sheet: Sheet, request: Request) -> _Found | None:
     count = count_column(columns) if request.count is None else pick(columns, [request.count])[0]
     if count is None:
         return None
-    keys = [c for c in columns if c is not count and not is_index(c, columns)]
+    keys = [c for c in columns if c is not count and not is_extra(c, columns)]
     if request.columns is not None:
         chosen = pick(columns, request.columns)
     else:
@@ -164,7 +172,7 @@ def _long(sheet: Sheet, request: Request) -> _Found | None:
 
     counts = read.take(rows, [0], request.blank_as_zero, request.exact)[:, 0]
     keys, chosen = [*map(kept, keys)], [*map(kept, chosen)]
-    orders = given_orders(request.order, keys)
+    orders = given_orders(request.categories, keys)
     table, labels = tabulate(keys, chosen, counts, orders, sheet.delimiter, request.decimal)
     return table, labels, [column.name for column in chosen]
 
@@ -180,8 +188,8 @@ def _wide(sheet: Sheet, request: Request) -> _Found:
     if request.row_labels is None:
         _refuse_observations(columns)
         refuse_if_long(columns)
-    side = label_column(columns, request.row_labels, header)
-    body = [column for column in columns if column is not side and not _is_remark(column, columns)]
+    sides = label_columns(columns, request.row_labels, header)
+    body = [column for column in columns if column not in sides and not _is_remark(column, columns)]
     if not any(holds_numbers(column.cells) for column in body):
         raise DiscopError(
             f"no counts were found from line {sheet.rows[0][0]}, {show(list(sheet.rows[0][1]))}. "
@@ -189,7 +197,8 @@ def _wide(sheet: Sheet, request: Request) -> _Found:
         )
     read = Counts.read(body, sheet.delimiter, request.decimal)
     lines = body[0].lines
-    row_names = side.cells if side and any(side.cells) else None
+    filled = [next(filter(None, row), "") for row in zip(*(c.cells for c in sides), strict=True)]
+    row_names = filled if any(filled) else None
     column_names = [column.name for column in body] if header else None
     rows = without_totals(read.values, row_names, [f"line {i}" for i in lines], request.totals)
     kept = without_totals(read.values[rows].T, column_names, [*map(str, body)], request.totals)
@@ -199,8 +208,8 @@ def _wide(sheet: Sheet, request: Request) -> _Found:
             f"totals 'Total', or leave out {option('totals', True)}."
         )
     counts = read.take(rows, kept, request.blank_as_zero, request.exact)
-    names = [side.name if side else "", ""]
-    if row_names is None and column_names is None and request.order is None:
+    names = [sides[0].name if sides else "", ""]
+    if row_names is None and column_names is None and request.categories is None:
         return counts, None, names
 
     def labels(found: Sequence[str] | None, places: list[int]) -> list[str]:
@@ -210,10 +219,14 @@ def _wide(sheet: Sheet, request: Request) -> _Found:
         Column("rows", 0, labels(row_names, rows), [lines[i] for i in rows]),
         Column("columns", 1, labels(column_names, kept), [sheet.rows[0][0]] * len(kept)),
     ]
+    orders = given_orders(request.categories, axes)
     for axis in axes:
         _refuse_repeats(axis)
+        _refuse_unknown(axis, orders.get(axis.position, []))
+        if axis.position not in orders:
+            refuse_order_by_name(axis, list(axis.cells))
     ordered = [list(axis.cells) for axis in axes]
-    for position, categories in given_orders(request.order, axes).items():
+    for position, categories in orders.items():
         places = codes(axes[position], categories)
         counts = counts.take(np.argsort(places), axis=position)
         ordered[position] = [ordered[position][i] for i in np.argsort(places)]
@@ -230,14 +243,26 @@ def _is_remark(column: Column, columns: Sequence[Column]) -> bool:
 def _refuse_observations(columns: Sequence[Column]) -> None:
     first = columns[0]
     rows = len(first.cells)
-    if rows > max(25, 4 * len(columns)) and (
-        holds_numbers(first.cells) or holds_dates(first) or len(set(first.cells)) < rows
+    words = [column for column in columns if varies(column) and not holds_numbers(column.cells)]
+    crossed = len(words) > 1 and all(len(set(column.cells)) < rows for column in words)
+    unlabelled = holds_numbers(first.cells) or holds_dates(first) or len(set(first.cells)) < rows
+    if (crossed and len(columns) == len(words) + 1) or (
+        unlabelled and rows > max(25, 4 * len(columns))
     ):
         raise DiscopError(
             f"the {rows:,} rows from line {first.lines[0]} look like observations, not counts. "
             f"{OBSERVATIONS} For a table in long form pass {option('count')}; for a tall table, "
             f"{option('row_labels', True)} or {option('row_labels', False)}."
         )
+
+
+def _refuse_unknown(axis: Column, listed: list[str]) -> None:
+    for line, name in zip(axis.lines, axis.cells, strict=True):
+        if name.lower() in _UNKNOWN and name not in listed:
+            raise DiscopError(
+                f"line {line}: one of the {axis.name} is called {show(name)}, and missing values "
+                f"have no rank. Remove it. If it is a category: {order_advice(axis)}."
+            )
 
 
 def _refuse_repeats(axis: Column) -> None:

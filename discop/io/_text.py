@@ -119,13 +119,14 @@ def _guess_delimiter(text: str) -> str:
         split = [cells for _, cells in rows if len(cells) > 1]
         if split and (len(split) > 1 or len(rows) <= 2):
             numbers = sum(is_number(cell) for cells in split for cell in cells)
-            scores[delimiter] = (numbers, len(split))
+            scores[delimiter] = (numbers, len(split), -sum(map(len, split)))
     words = [line.split() for line in lines if "\t" not in line and not re.search("[,;|] ", line)]
     spaced = [cells for cells in words if sum(map(is_number, cells)) > 1]
     widths = set(map(len, spaced))
     if spaced and (not scores or len(widths) == 1):
         numbers = sum(is_number(cell) for cells in spaced for cell in cells)
-        scores[" "] = (numbers, sum(len(cells) in widths for cells in words))
+        fitting = [cells for cells in words if len(cells) in widths]
+        scores[" "] = (numbers, len(fitting), -sum(map(len, fitting)))
     return max(scores, key=scores.__getitem__, default=",")
 
 

@@ -68,7 +68,9 @@ def test_describe_says_when_no_matrix_fits(run):
 
 
 def test_the_finer_grid_that_describe_promises_has_an_extension(run):
-    assert "I_5 does" in " ".join(run("describe", "f.csv", "--n", "2", file="4,0\n0,6").out.split())
+    assert "I_5 has one" in " ".join(
+        run("describe", "f.csv", "--n", "2", file="4,0\n0,6").out.split()
+    )
     assert run("describe", "f.csv", "--n", "5", "--json").record["grid_extension"]["rho"]
 
 
@@ -131,7 +133,7 @@ def test_empty_categories_change_nothing(run):
 def test_reading_options_are_flags(run):
     file = "junk;;\nx;y;k\nhigh;b;1.000\nlow;b;2\nlow;a;3.000\nhigh;a;4\n"
     flags = ["--skip-rows", "1", "--decimal", ",", "--count", "k", "--delimiter", ";"]
-    flags += ["--order", "x=low,high", "--order", "y=a,b", "--no-totals", "--header"]
+    flags += ["--categories", "x=low,high", "--categories", "y=a,b", "--no-totals", "--header"]
     record = run("describe", "f.csv", *flags, "--n", "2", "--json", file=file).record
     assert record["observations"] == 4006
     assert record["kendall_tau_b"] > 0.99
@@ -255,3 +257,18 @@ def test_both_commands_save_a_figure(run, tmp_path, arguments):
 
     assert run(*arguments, "--plot", "figure.png").err == ""
     assert len(np.unique(imread(tmp_path / "figure.png"))) > 10
+
+
+def test_advice_is_given_in_flags_and_not_in_python(run):
+    doubt = run("describe", "f.csv", "--data", file="x;y\n1.234;5\n2.500;7\n").err
+    assert "For the first pass --decimal ., for the second --decimal ,." in doubt
+    text = run("describe", "f.csv", "--data", file="x,y\na,1\nb,2\na,3\n").err
+    assert "as in --categories 'x=low,high', or choose other --columns." in text
+    verdict = run("check", "rho >= 0.9", "--n", "2", "--table", "f.csv", file="3,1\n1,3").out
+    assert not any(word in verdict for word in ("FrechetClass", "verify()", "Subcopula"))
+
+
+def test_a_missing_value_in_a_long_file_is_given_its_line(run):
+    rows = [f"{i / 7!r},{i % 9}\n" for i in range(6000)]
+    rows[3000] = "1.5,\n"
+    assert "line 3002" in run("describe", "f.csv", "--data", file="x,y\n" + "".join(rows)).err

@@ -225,7 +225,7 @@ def test_a_dask_cluster_gives_the_result_of_one_worker():
         (lambda: dc.independence_test(DATA, n_resamples=0), dc.DiscopError, "n_resamples"),
         (lambda: dc.independence_test(DATA, n_resamples=10**12), dc.TooLargeError, "n_resamples"),
         (
-            lambda: dc.independence_test(np.arange(3e5).reshape(-1, 3)),
+            lambda: dc.independence_test(np.arange(3e5).reshape(-1, 10)),
             dc.TooLargeError,
             "operations",
         ),
@@ -240,3 +240,41 @@ def test_a_dask_cluster_gives_the_result_of_one_worker():
 def test_bad_requests_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(("size", "dim"), [(6000, 2), (1500, 3)])
+def test_a_large_sample_is_tested_as_the_table_of_its_classes(size, dim):
+    data = dc.Clayton(0.2, dim).sample(size, rng=0)
+    n = int(size ** (1 / dim))
+    classes = np.floor(n * (data.argsort(axis=0).argsort(axis=0) + 0.5) / size)
+    found = dc.independence_test(data, n_resamples=19, rng=0)
+    expected = dc.independence_test(dc.empirical_subcopula(classes), n_resamples=19, rng=0)
+    assert (found.statistic, found.pvalue) == (pytest.approx(expected.statistic), 0.05)
+    assert f"{n} x {n}" in str(found)
+    assert "classes" not in str(expected)
+
+
+def test_classes_change_the_statistic_of_two_large_samples_little():
+    x, y = dc.Frank(2).sample(2500, rng=0), dc.Frank(-2).sample(2501, rng=1)
+    whole, binned = (dc.two_sample_test(x, z, n_resamples=19, rng=0) for z in (y[1:], y))
+    assert binned.statistic == pytest.approx(whole.statistic, rel=0.05)
+    assert "classes" in str(binned)
+    assert binned.pvalue == 0.05
+
+
+def test_frames_are_not_compared_with_their_columns_crossed():
+    frame = pd.DataFrame({"a": [1, 2, 3], "b": [5, 4, 6]})
+    with pytest.raises(dc.DiscopError, match="one order"):
+        dc.two_sample_test(frame, frame[["b", "a"]])
+
+
+def test_a_crosstab_is_not_taken_for_observations():
+    table = pd.crosstab(*np.random.default_rng(0).integers(4, size=(2, 100)))
+    with pytest.raises(dc.DiscopError, match="from_table"):
+        dc.independence_test(table)
+
+
+def test_a_singular_family_is_tested_by_least_squares():
+    data = dc.CuadrasAuge(0.5).sample(100, rng=0)
+    found = dc.goodness_of_fit(dc.CuadrasAuge, data, n_resamples=9, rng=0)
+    assert found.copula == dc.fit(dc.CuadrasAuge, data, "least_squares").copula

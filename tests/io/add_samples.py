@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 import discop as dc
-from discop.io._classes import COPULAS
+from discop.copula._views import Transposed
+from discop.io._classes import READERS, TYPES
 from discop.io._format import to_document
 from tests.battery.specimens import BUILDERS, specimen
 
@@ -44,8 +45,8 @@ CHOSEN = {
     "DiscreteCopula": lambda: dc.DiscreteCopula([[THIRD, 2 * THIRD], [2 * THIRD, THIRD]]),
     "DiscreteCopula-matrix": lambda: dc.DiscreteCopula([[0.1, 0.9], [0.9, 0.1]]),
     "PermutationCopula": lambda: dc.PermutationCopula([1, 2, 0], [0, 2, 1]),
-    "Marginal": lambda: COPULAS["Marginal"](dc.independent_blocks(ASYMMETRIC, 1), (1, 0)),
-    "Transposed": lambda: COPULAS["Transposed"](ASYMMETRIC),
+    "transpose": lambda: Transposed(ASYMMETRIC),
+    "star-link": lambda: dc.star(ASYMMETRIC, dc.Clayton(2), dc.Frank(3)),
 }
 
 
@@ -63,10 +64,10 @@ def values_of(obj):
     return {"exact": obj.exact, "cdf": [float(obj.cdf(x)) for x in (point, point[::-1])]}
 
 
-def _smallest_specimen(cls):
+def _smallest_specimen(kind):
     sizes = {}
     for name in BUILDERS:
-        if type(specimen(name)) is cls:
+        if TYPES.get(type(specimen(name))) == kind:
             try:
                 sizes[name] = len(json.dumps(to_document(specimen(name))))
             except dc.DiscopError:
@@ -76,9 +77,9 @@ def _smallest_specimen(cls):
 
 def main():
     expected = json.loads(EXPECTED.read_text()) if EXPECTED.exists() else {}
-    for name in [*CHOSEN, *COPULAS]:
+    for name in [*CHOSEN, *READERS]:
         if name not in expected:
-            obj = CHOSEN[name]() if name in CHOSEN else _smallest_specimen(COPULAS[name])
+            obj = CHOSEN[name]() if name in CHOSEN else _smallest_specimen(name)
             dc.save(obj, FOLDER / f"{name}.json")
             expected[name] = values_of(obj)
     lines = [f'  "{name}": {json.dumps(expected[name])}' for name in sorted(expected)]

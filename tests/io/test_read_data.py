@@ -1,5 +1,6 @@
 import datetime
 import io
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import discop as dc
-from discop.io import _data
+from discop.io import _bulk, _data
 
 VALUES = [[3.6, -79], [1.8, 1254], [3.333, 74]]
 CLEAN = "length,wait\n3.6,-79\n1.8,1254\n3.333,74\n"
@@ -43,6 +44,8 @@ SAVED = {
     "as R writes": '"length" "wait"\n"1" 3.6 -79\n"2" 1.8 1254\n"3" 3.333 74\n',
     "title and note": f"Geyser,\n\n{CLEAN}\nSource: a park ranger\n",
     "units": CLEAN.replace("\n", "\n(min),[s]\n", 1),
+    "bare units": CLEAN.replace("\n", "\nmg/L,years\n", 1),
+    "a comment between rows": CLEAN.replace("1.8", "# second visit\n1.8") + "(3 rows)\n",
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "accountant's minus": CLEAN.replace("-79", "(79)"),
     "trailing minus": CLEAN.replace("-79", "79-"),
@@ -57,6 +60,10 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_observations_read_the_same_however_they_were_saved(read, form):
     assert read(SAVED[form]).tolist() == VALUES
+
+
+def test_two_numbers_with_decimal_commas_are_not_three_cells(read):
+    assert read("3,6 7,9\n1,8 5,4\n").tolist() == [[3.6, 7.9], [1.8, 5.4]]
 
 
 def test_columns_are_picked_by_name_or_position(read):
@@ -100,15 +107,18 @@ DOUBTS = [
     ),
     (
         "x,y\nmid,1\nlow,2\nmid,3\n",
-        "line 2.*'mid'.*order=",
-        {"order": ["low", "mid"]},
+        "line 2.*'mid'.*categories=",
+        {"categories": ["low", "mid"]},
         [[1, 1], [0, 2], [1, 3]],
     ),
+    ("2019,2021\n3,5\n4,1\n", "line 1.*header=True", {"header": True}, [[3, 5], [4, 1]]),
+    ("who,x,y\nAnn,1,5\nMax,3,4\n", "line 3.*summary", {"totals": False}, [[1, 5], [3, 4]]),
+    ("x,y,z\n1,5,72 kg\n3,4,80 kg\n", "'72 kg'", {"columns": ["x", "y"]}, [[1, 5], [3, 4]]),
     ("x,y,z\nb,1,1\na,2,5\nb,3,2\n", "columns=", {"columns": ["y", "z"]}, [[1, 1], [2, 5], [3, 2]]),
     (
         "x,y\nno,b\nyes,a\nno,a\n",
-        "order=",
-        {"order": {"x": ["no", "yes"], "y": ["a", "b"]}},
+        "categories=",
+        {"categories": {"x": ["no", "yes"], "y": ["a", "b"]}},
         [[0, 1], [1, 0], [0, 0]],
     ),
     (
@@ -137,6 +147,7 @@ def test_a_doubt_names_the_option_that_settles_it(read, content, message, option
         (CLEAN.replace("1254", "$5").replace("74", "€5"), "line 4.*another unit"),
         (CLEAN.replace("1.8", "1,8"), "line 3 has 3 cells"),
         ("x\n1,5\n2,5\n", "line 2 has 2 cells.*delimiter"),
+        ("x,y\n1,5,2,5\n3,5,4,5\n", "line 2 has 4 cells"),
         (CLEAN[:-4], "line 4 has 1 cells.*cut short"),
         ("about 3,79\n1.8,54\n3.3,74\n", "line 1.*header"),
     ],
@@ -185,6 +196,27 @@ def test_a_long_clean_file_is_not_read_cell_by_cell(read, marks, monkeypatch):
 def test_a_fault_in_the_middle_of_a_long_file_is_found(read, line):
     with pytest.raises(dc.DiscopError, match="line 1204"):
         read("".join([HEAD, *LINES[:1200], line, *LINES[1200:]]))
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "#N/A"])
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_gaps_in_a_long_file_are_read_in_bulk_and_stay_in_place(read, gap, delimiter, monkeypatch):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((3000, 4)) < 0.2, np.nan, rng.normal(size=(3000, 4)))
+    values = values[~np.isnan(values).all(axis=1)]
+    text = pd.DataFrame(values, columns=list("abcd")).to_csv(index=False, sep=delimiter, na_rep=gap)
+    monkeypatch.setattr(_bulk, "_BLOCK", 5000)
+    monkeypatch.setattr(_data.Sheet, "of", partial(short_sheet, _data.Sheet.of))
+    assert np.array_equal(read(text), values, equal_nan=True)
+
+
+def short_sheet(of, source):
+    assert len(source.text) < 50_000
+    return of(source)
+
+
+def test_a_blank_row_in_a_long_file_is_no_observation(read):
+    assert np.array_equal(read("".join([HEAD, *LINES[:1200], ",,\n", *LINES[1200:]])), SAMPLE)
 
 
 def test_a_long_file_may_have_gaps_and_totals(read):

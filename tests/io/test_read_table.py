@@ -100,6 +100,17 @@ LABELLED = {
     "totals in German": TOTALS.replace("Total", "Gesamt"),
     "totals without a corner": TOTALS.replace("6339", ""),
     "totals first": HEADER + "Total,1871,2140,2328\n" + BODY,
+    "totals with a year": TOTALS.replace("Total", "Total 1946"),
+    "totals first, called All": HEADER + "All,1871,2140,2328\n" + BODY,
+    "sizes first": "eye,N,best,moyen,très faible\nbest,1910,1520,266,124\n"
+    "moyen,2178,234,1512,432\ntrès faible,2251,117,362,1772\n",
+    "totals without a label": CLEAN + ",1871,2140,2328\n",
+    "a name above each column": ",left,left,left\n" + CLEAN,
+    "row numbers": "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
+    "codes": "".join(
+        line.replace(",", f",{i or 'code'},", 1) + "\n" for i, line in enumerate(CLEAN.splitlines())
+    ),
+    "the size below": CLEAN + "N = 6339\n© Biometrika\n",
     "xlsx": workbook(CELLS),
     "xlsx with a cover sheet": workbook([["Read me"], ["Counts of women"]], CELLS),
     "xlsx with margins": workbook([], [["Vision"], [], *([None, *row] for row in CELLS)]),
@@ -129,6 +140,10 @@ def test_a_table_reads_the_same_however_it_was_saved(read, form):
         "age,10,20,50\n18,1520,266,124\n30,234,1512,432\n65,117,362,1772\n",
         "class,a,b,c\n1,1520,266,124\n2,234,1512,432\n3,117,362,1772\n",
         "class,1,2,3\n" + BODY,
+        "dose,cured,better,worse\n50,1520,266,124\n10,234,1512,432\n0,117,362,1772\n",
+        ",group,a,b,c\n0,1,1520,266,124\n1,2,234,1512,432\n2,3,117,362,1772\n",
+        ",,1,2,3\nright eye,1,1520,266,124\n,2,234,1512,432\n,3,117,362,1772\n",
+        ",-1,0,1\n-1,1520,266,124\n0,234,1512,432\n1,117,362,1772\n",
         "children,0,1,2+\n0,1520,266,124\n1,234,1512,432\n2+,117,362,1772\n",
         "x,1,2,3,Total\n1,1520,266,124,1910\n2,234,1512,432,2178\n3,117,362,1772,2251\n"
         "Total,1871,2140,2328,6339\n",
@@ -149,7 +164,7 @@ def test_two_row_labels_that_look_like_numbers_are_no_counts(read, side):
     "counts",
     [
         [[5]],
-        [[1, 2, 7]],
+        [[1, 2, 3]],
         [[3], [4]],
         [[1, 2], [3, 4]],
         [[1, 2, 3], [4, 5, 6], [7, 8, 10]],
@@ -167,7 +182,7 @@ DOUBTS = [
     ("0,1,2\n" + BARE, "--no-header", {"header": False}, [[0, 1, 2], *COUNTS]),
     ("age,10,25,30\n" + BODY, "line 1.*header=True", {"header": True}, COUNTS),
     (
-        "age,a,b\n10,5,1\n25,2,7\n",
+        "depth,a,b\n10,5,1\n25,2,7\n",
         "line 2.*'25'.*--row-labels",
         {"row_labels": True},
         [[5, 1], [2, 7]],
@@ -191,6 +206,19 @@ DOUBTS = [
         COUNTS,
     ),
     (workbook([[1, 9]], CELLS), "more than one.*sheet=", {"sheet": 1}, COUNTS),
+    ("x,a,b\nc,1,2\nNA,3,7\n", "line 3.*no rank", {"categories": ["c", "NA"]}, [[1, 2], [3, 7]]),
+    (
+        "x,high,low,medium\na,3,1,2\nb,9,4,7\n",
+        "alphabetical.*categories=",
+        {"categories": ["low", "medium", "high"]},
+        [[1, 2, 3], [4, 7, 9]],
+    ),
+    (
+        "x,a,b\n10-19,2,7\n20+,3,5\n5-9,1,9\n",
+        "alphabetical",
+        {"categories": ["5-9", "10-19", "20+"]},
+        [[1, 9], [2, 7], [3, 5]],
+    ),
     ("a,b,c,d\n" + CLEAN, "line 2.*skip_rows=1", {"skip_rows": 1}, COUNTS),
 ]
 
@@ -208,7 +236,7 @@ REFUSED = [
     ("", "empty"),
     (HEADER, "nothing below"),
     ("nan,1\n2,3\n", "'nan'"),
-    ("dose,no,yes\n5,40,10\n2,10,40\n3,3,3\n", "labels or counts"),
+    ("depth,no,yes\n5,40,10\n2,10,40\n3,3,3\n", "labels or counts"),
     (CLEAN + "Mean,624,713,776\n", "line 5 is called 'Mean'"),
     ("0,0\n0,0\n", "every count is 0"),
     (CLEAN.replace("266", "-266"), "line 2, column 'moyen': '-266'"),
@@ -218,6 +246,8 @@ REFUSED = [
     (CLEAN.replace("266", "26%"), "percentage"),
     (BARE.replace("234", "2e4x"), "labels or counts"),
     (grouped(CLEAN, ","), "line 2 has 5 cells.*quotes"),
+    (",a,b\nx,1,520,66\ny,34,1,512\n", "line 2 has 4 cells.*quotes"),
+    ("sex,smoker,age\nm,no,30\nm,yes,41\nf,no,52\nf,yes,28\nf,yes,33\n", "observations"),
     (CLEAN[:-10], "line 4 has 2 cells.*cut short"),
     (CLEAN[:-14], "line 4 has 1 cells.*cut short"),
     (CLEAN + '"more,1,2', "line 5: a quote is never closed"),
@@ -241,6 +271,24 @@ def test_a_bad_file_is_refused_at_its_fault(read, content, message):
 
 def test_a_category_called_all_is_kept_when_it_is_no_sum(read):
     assert read("x,none,some,all\nlow,5,3,1\nhigh,1,3,6\n").shape == (2, 3)
+
+
+def test_cases_beside_controls_are_not_the_counts_of_a_long_table(read):
+    assert read("exposed,cases,controls\nyes,20,5\nno,10,30\n").counts.tolist() == [
+        [20, 5],
+        [10, 30],
+    ]
+
+
+@pytest.mark.parametrize(("mark", "delimiter"), [(",", ","), (".", ";"), (",", "\t")])
+def test_counts_that_are_all_in_thousands_are_whole(read, mark, delimiter):
+    text = '"1_520"|"2_266"\n"1_234"|"9_512"\n'.replace("_", mark).replace("|", delimiter)
+    assert read(text).counts.tolist() == [[1520, 2266], [1234, 9512]]
+
+
+def test_row_numbers_and_shares_are_no_variables_of_a_long_table(read):
+    text = "id,x,y,value,percent\n1,1,1,8,40\n2,1,2,2,10\n3,2,1,4,20\n4,2,2,6,30\n"
+    assert read(text).counts.tolist() == [[8, 2], [4, 6]]
 
 
 def test_long_form_keeps_the_order_of_the_file(read):
@@ -271,9 +319,9 @@ def test_numeric_categories_are_sorted_as_numbers_and_repeated_cells_add_up(read
     ],
 )
 def test_categories_are_never_ordered_by_name_or_by_accident(read, rows, message):
-    with pytest.raises(dc.DiscopError, match=f"{message}.*order="):
+    with pytest.raises(dc.DiscopError, match=f"{message}.*categories="):
         read("x,y,n\n" + rows)
-    table = read("x,y,n\n" + rows, order={"x": ["low", "mid", "high", "top"], "y": ["a", "b"]})
+    table = read("x,y,n\n" + rows, categories={"x": ["low", "mid", "high", "top"], "y": ["a", "b"]})
     assert table.counts.tolist() == [[3, 4], [5, 6], [1, 2], [0, 0]]
 
 
@@ -284,7 +332,7 @@ def test_two_spellings_do_not_become_two_categories(read):
 
 def test_a_wide_table_can_be_put_in_order(read):
     table = read(
-        "x,high,low\nb,1,2\na,3,7\n", order={"rows": ["a", "b"], "columns": ["low", "high"]}
+        "x,high,low\nb,1,2\na,3,7\n", categories={"rows": ["a", "b"], "columns": ["low", "high"]}
     )
     assert table.counts.tolist() == [[7, 3], [2, 1]]
     assert table.labels == (("a", "b"), ("low", "high"))
@@ -347,7 +395,7 @@ def test_a_missing_file_is_both_kinds_of_error(tmp_path):
         {"delimiter": ",,"},
         {"encoding": "x"},
         {"sheet": 0},
-        {"order": "ab"},
+        {"categories": "ab"},
     ],
 )
 def test_a_bad_option_is_named(read, options):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import discop as dc
-from discop.io._classes import COPULAS
+from discop.io._classes import READERS, TYPES
 from discop.io._finite import FINITE
 from discop.io._values import SCALARS
 from tests.io.add_samples import EXPECTED, FOLDER, LABELS, values_of
@@ -24,9 +24,14 @@ def test_saved_labels_keep_their_meaning():
 
 
 def test_every_type_of_the_format_has_a_sample_and_a_place_in_the_manual():
-    assert {*FINITE, *COPULAS} <= set(VALUES), "run python -m tests.io.add_samples"
+    assert {*FINITE, *READERS} <= set(VALUES), "run python -m tests.io.add_samples"
     samples = "".join(path.read_text() for path in FOLDER.iterdir())
     assert [name for name in [*SCALARS, "array", "sparse"] if f'"{name}"' not in samples] == []
     manual = (FOLDER.parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
-    unlisted = [name for name in [*SCALARS, *COPULAS] if f"`{name}`" not in manual]
-    assert [name for name in unlisted if not hasattr(dc, name)] == []
+    unlisted = [name for name in [*SCALARS, *READERS] if f"`{name}`" not in manual]
+    assert [name for name in unlisted if name.islower()] == []
+
+
+def test_the_format_names_nothing_private():
+    assert set(TYPES.values()) == set(READERS)
+    assert [name for name in READERS if not (hasattr(dc, name) or name in dir(dc.Copula))] == []

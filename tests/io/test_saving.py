@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import discop as dc
-from discop.io._classes import COPULAS
+from discop.io._classes import TYPES
 from discop.io._format import to_document
 from tests.battery.specimens import BUILDERS, specimen
 
@@ -136,7 +136,7 @@ def test_every_built_in_copula_has_a_saved_name_or_holds_a_function():
     built_in = {cls for cls in family(dc.Copula) if cls.__module__.startswith("discop.")}
     in_use = {type(specimen(name)) for name in BUILDERS}
     concrete = {cls for cls in built_in if cls in in_use or not family(cls) & built_in - {cls}}
-    assert {cls.__name__ for cls in concrete - set(COPULAS.values())} == HOLD_FUNCTIONS
+    assert {cls.__name__ for cls in concrete - set(TYPES)} == HOLD_FUNCTIONS
 
 
 def test_a_subclass_is_not_saved_as_its_parent(path):
@@ -197,7 +197,7 @@ def sparse(shape, indices, values):
 
 
 CLAYTON = built("Clayton", theta=2, dim=2)
-DEEP = functools.reduce(lambda inner, _: built("Transposed", copula=inner), range(150), CLAYTON)
+DEEP = functools.reduce(lambda inner, _: built("transpose", copula=inner), range(150), CLAYTON)
 DAMAGED = [
     (file_of(CLAYTON)[:-9], "line 1, column .*cut short"),
     ("\x89PNG\0\0", "not JSON"),
@@ -211,7 +211,7 @@ DAMAGED = [
     (file_of(built("Clayton", theta=float("nan"))), "NaN"),
     (file_of(CLAYTON).replace('"dim"', '"theta"'), "'theta' twice"),
     (
-        file_of(built("Mixture", parts=[[0.5, CLAYTON], [0.5, built("FGM", theta=9)]])),
+        file_of(built("mixture", parts=[[0.5, CLAYTON], [0.5, built("FGM", theta=9)]])),
         r"parts\[1\]\[1\]",
     ),
     (file_of(built("Subcopula", mass=array("float", [[0.5, 0.6], [0, 0]]))), "sum to 1.1"),
