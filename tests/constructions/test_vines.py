@@ -161,7 +161,7 @@ def test_a_singular_vine_is_conditioned_along_its_trees_only():
     assert found == approx(dc.Frank(2).conditional_cdf(0.5, 0.2))
     with pytest.raises(dc.DiscopError, match="order"):
         vine.conditional_cdf(0.5, [0.2, 0.3], given_axis=(0, 2))
-    ends = dc.DVine.markov([PI, PI, W]).margin((0, 3))
+    ends = dc.DVine.markov([PI, W, PI]).margin((0, 3))
     assert ends.rosenblatt([0.3, 0.6]) == approx([0.3, 0.6])
 
 
