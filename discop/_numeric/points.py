@@ -43,7 +43,7 @@ class Points:
     def rows(self, part: slice = slice(None)) -> Array:
         """Return a new (m, dim) array of some of the points, with contiguous columns."""
         pieces = [x[part] if x.ndim == 1 else x.flat[part] for x in self.columns]
-        return np.array(pieces).T
+        return np.array(pieces, dtype=object if self.exact else float).T
 
     def map(
         self,
@@ -57,7 +57,7 @@ class Points:
         The function never sees NaN: such points give NaN.
         """
         tail = () if width is None else (width,)
-        result = np.empty((math.prod(self.shape), *tail), dtype=self.columns[0].dtype)
+        result = np.empty((math.prod(self.shape), *tail), dtype=object if self.exact else float)
 
         def fill(part: slice) -> None:
             rows = self.rows(part)
@@ -86,7 +86,12 @@ def read_points(
     """
     exact = None if fractions else False
     if len(arguments) == 1:
-        array = as_array(arguments[0], "points", exact=exact)
+        array = arguments[0]
+        if type(array) is np.ndarray and array.dtype == np.float32:
+            # Widened chunk by chunk, to save memory.
+            check_size(array.size, "values", "points")
+        else:
+            array = as_array(array, "points", exact=exact)
         if array.shape[-1:] != (dim,):
             raise DiscopError(f"points must have shape (..., {dim}), not {array.shape}.")
         has_nan = check_unit(array, "points")

@@ -130,3 +130,9 @@ def test_a_violation_below_rounding_is_found_in_fractions():
     tiny = F(1, 10**30)
     finite = dc.Subcopula([[F(1, 4) - tiny, F(1, 4) + tiny], [F(1, 4) + tiny, F(1, 4) - tiny]])
     assert dc.check_quadrant_dependence(finite).violation == tiny
+
+
+@pytest.mark.parametrize("odd", [0, 1])
+def test_lying_below_the_survival_copula_is_no_symmetry_in_three_dimensions(odd):
+    parity = dc.Subcopula.from_table((np.indices((2, 2, 2)).sum(axis=0) + odd) % 2)
+    assert dc.check_radial_symmetry(parity).violation == F(1, 4)

@@ -213,3 +213,8 @@ def test_equality_ignores_the_storage():
 def test_bad_input_is_refused_at_its_place(build, message):
     with pytest.raises(dc.DiscopError, match=message):
         build()
+
+
+def test_cutting_sparse_cells_into_too_many_pieces_is_refused_at_once():
+    with pytest.raises(dc.TooLargeError, match="about 10"):
+        dc.PermutationCopula.random(20, dim=60, rng=0).discretize(30)
