@@ -13,7 +13,7 @@ theme:
   palette:
     primary: blue grey
     accent: blue
-  features: [content.code.copy, navigation.footer, navigation.tabs, navigation.sections, toc.follow]
+  features: [content.code.copy, navigation.footer, navigation.tabs, navigation.sections, toc.integrate]
 extra_css: [style.css]
 
 validation:
@@ -47,7 +47,6 @@ plugins:
             docstring_options: {ignore_init_summary: true, warn_missing_types: false}
             docstring_section_style: list
             extensions: [griffe_sphinx]
-            inherited_members: true
             line_length: 88
             merge_init_into_class: true
             separate_signature: true

@@ -26,7 +26,8 @@ ENVIRONMENT = {
 # Exit code 1 is an answer if the command says "infeasible", and a crash if it does not.
 SHELL = """set -e
 discop() {
-    "$PYTHON" -W error -m discop "$@" > .answer || { [ $? = 1 ] && grep -q infeasible .answer; }
+    "$PYTHON" -W error -m discop "$@" > .answer ||
+        { [ $? = 1 ] && grep -q infeasible .answer; } || exit 1
     cat .answer
 }
 """

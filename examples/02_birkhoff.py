@@ -17,7 +17,8 @@ from matplotlib import pyplot
 import discop as dc
 from discop import plot
 
-print(dc.PermutationCopula.from_data([(1.2, 50), (3.4, 90), (5.6, 10)]).sigma)
+points = [(1.2, 50), (3.4, 90), (5.6, 10)]
+print(f"the ranks of {points} are", dc.PermutationCopula.from_data(points).sigma)
 
 figure, axes = pyplot.subplots(2, 3, figsize=(8, 5.6), layout="constrained")
 for ax, P in zip(axes.flat, dc.PermutationCopula.all(3), strict=True):

@@ -74,11 +74,9 @@ for n in 2, 4, 8, 16, 64:
 found = dc.fit(dc.Gaussian, S)
 print(f"correlation {found.params[0]:.3f} +- {found.stderr[0]:.3f}")
 print(f"tau {found.copula.kendall_tau():.3f}")
-print("p-value of the fit:", dc.goodness_of_fit(found, S, n_resamples=19, rng=0).pvalue)
+print("p-value of the fit:", dc.goodness_of_fit(found, S, n_resamples=99, rng=0).pvalue)
 
 # %% [markdown]
-# (With 19 resamples, 0.05 is the least p-value possible.)
-#
 # ## Exercises
 #
 # **1.** A 2 by 2 table has four equal counts. Are the variables behind it independent? How large

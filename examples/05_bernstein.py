@@ -4,7 +4,7 @@
 # **A matrix gives a copula on a grid only. Is it better to fill the cells flat, or to smooth?**
 #
 # The **checkerboard** spreads the mass of cell $(i, j)$ evenly over the cell. The **Bernstein
-# copula** spreads it as a product of two beta laws, Beta$(i + 1, n - i)$ and Beta$(j + 1, n - j)$,
+# copula** spreads it as a product of two beta laws, Beta(i + 1, n - i) and Beta(j + 1, n - j),
 # which reach over the whole square. Both have exactly uniform margins.
 
 # %%
@@ -80,7 +80,7 @@ assert np.isclose(dc.distance(board, dc.Comonotone()), 1 / 40)
 
 # %% [markdown]
 # **2.** Smoothing weakens dependence. By what factor does Bernstein shrink the checkerboard's rho?
-# Compare the mean of Beta$(i + 1, n - i)$ with the centre of cell $i$.
+# Compare the mean of Beta(i + 1, n - i) with the centre of cell $i$.
 
 # %%
 # Answer: the mean (i + 1)/(n + 1) is n/(n + 1) times as far from 1/2 as the centre, on both axes.

@@ -66,7 +66,7 @@ for name, copula in models.items():
 for name, copula in models.items():
     total = dc.Joint(copula, losses).sample(100_000, rng=0).sum(axis=1)
     print(f"{name:8} {risk.value_at_risk(total, 0.99):.1f}")
-bounds = risk.var_bounds(list(losses.T), 0.99)
+bounds = risk.var_bounds(losses, 0.99)
 print(f"any copula: {bounds.lower:.1f} to {bounds.upper:.1f}")
 
 # %% [markdown]

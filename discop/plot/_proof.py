@@ -40,10 +40,10 @@ def _draw_boxes(ax: Axes, boxes: list[ProofPart]) -> list[Any]:
     if len(boxes) > _MOST_NAMED:
         kinds = {"below" if part.multiplier > 0 else "above": part for part in boxes}
         return [Patch(label=f"mass bounded from {way}", **_style(x)) for way, x in kinds.items()]
-    for corner in dict.fromkeys(corners):
-        letters = ",".join(ascii_lowercase[k] for k, x in enumerate(corners) if x == corner)
+    for u, v in dict.fromkeys(corners):
+        letters = ",".join(ascii_lowercase[k] for k, x in enumerate(corners) if x == (u, v))
         badge = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": GREY}
-        ax.text(*corner, letters, ha="center", va="center", fontsize="small", bbox=badge)
+        ax.text(u, v, letters, ha="center", va="center", fontsize="small", bbox=badge)
     return [
         Patch(label=f"{letter}: {_term(part)}", **_style(part))
         for letter, part in zip(ascii_lowercase, boxes, strict=False)

@@ -16,10 +16,18 @@ FORMS = [
     ("block", r"<p>\.\. math::</p>\s*<div[^>]*><pre>(.*?)</pre></div>"),
     ("block", r"<p>\.\. math::(.*?)</p>"),
 ]
-# Browsers stretch a bare bracket to the tallest thing in its row; TeX does not.
-BARE_BRACKET = re.compile(r"<mo>(&#x0(?:0028|0029|005B|005D|007B|007C|007D|2016);|[|()])</mo>")
-# They also set a function's name tight against its neighbours.
-FUNCTION = re.compile(r"<m[io]>(log|exp|sin|cos|ln)</m[io]>")
+# Where a browser's spacing differs from TeX's: brackets, slashes and bars, signs, names, primes.
+TIGHT = 'lspace="0" rspace="0" stretchy="false"'
+OPENING = r"(?:&#x00028;|&#x0005B;|\[|\(|&#x0002C;|&#x0003D;|&#x0226[45];)"
+TOUCH_UPS = [
+    (r"<mo>(&#x0221E;|&#x02202;)</mo>", r"<mi>\1</mi>"),
+    (r"<mo>(&#x0(?:0028|0029|005B|005D|007B|007D|2016);|[()])</mo>", rf"<mo {TIGHT}>\1</mo>"),
+    (r'<mo(?: stretchy="false")?>(&#x0002F;|&#x0007C;|[|/])</mo>', rf"<mo {TIGHT}>\1</mo>"),
+    (rf"({OPENING}</mo>)<mo>(&#x02212;)", rf"\1<mo {TIGHT}>\2"),
+    (r"<m[io]>(log|exp|ln|min|max|arcsin)</m[io]>", r'<mo lspace="0.1em" rspace="0.1em">\1</mo>'),
+    (r"<mi>(&#x003(?:9[0-9A-F]|A[0-9]);)</mi>", r'<mi mathvariant="normal">\1</mi>'),
+    (r"<msup>(<mi>[^<]*</mi>)<m[io]>(&#x0203[23];)</m[io]></msup>", r"<mrow>\1<mi>\2</mi></mrow>"),
+]
 
 
 def mathml(markup, display, page):
@@ -27,8 +35,8 @@ def mathml(markup, display, page):
     result = convert(re.sub(r"\\[lr]vert\b", "|", tex), display=display)
     if unknown := re.findall(r">(\\[A-Za-z]+)<", result):
         log.warning("%s: cannot render %s in %s", page.file.src_uri, unknown[0], tex)
-    result = BARE_BRACKET.sub(r'<mo stretchy="false">\1</mo>', result)
-    result = FUNCTION.sub(r'<mo lspace="0.1em" rspace="0.15em">\1</mo>', result)
+    for pattern, replacement in TOUCH_UPS:
+        result = re.sub(pattern, replacement, result)
     return f'<div class="formula">{result}</div>' if display == "block" else result
 
 

@@ -1,8 +1,10 @@
 """Write the API reference from each layer's `__all__`, so that no public name can be missing."""
 
+import dataclasses
 import inspect
 import json
 import pkgutil
+import re
 from importlib import import_module
 
 from mkdocs.structure.files import File
@@ -17,11 +19,7 @@ def layers():
     found = [x.name for x in pkgutil.iter_modules(discop.__path__) if not x.name.startswith("_")]
     modules = [import_module(f"discop.{name}") for name in found]
     listed = {name for module in modules for name in module.__all__}
-    own = [
-        name
-        for name, value in vars(discop).items()
-        if name not in listed and getattr(value, "__module__", "").startswith("discop._numeric")
-    ]
+    own = [name for name in discop.__all__ if name not in listed]
     return {discop: own} | {module: module.__all__ for module in modules}
 
 
@@ -43,6 +41,11 @@ def members(cls, public):
         if not name.startswith("_") or name in OPERATORS
         if callable(value) or inspect.ismethoddescriptor(value) or isinstance(value, property)
     ]
+    if dataclasses.is_dataclass(cls):
+        described = set(re.findall(r"\w+", (cls.__doc__ or "").partition("Attributes")[2]))
+        inherited = {x for base in bases for x in getattr(base, "__dataclass_fields__", ())}
+        fields = [x.name for x in dataclasses.fields(cls) if x.name not in inherited]
+        names = [x for x in fields if not x.startswith("_") and x not in described] + names
     return list(dict.fromkeys(names)), bases[:1]
 
 
@@ -51,7 +54,11 @@ def entry(module, name, public):
     options = {"heading": typed, "toc_label": name}
     after = ""
     if inspect.isclass(value):
-        options["members"], bases = members(value, public)
+        listed, bases = members(value, public)
+        options |= {"members": listed, "inherited_members": listed}
+        # Users receive results and never build them, so their constructors are left out.
+        options["merge_init_into_class"] = not dataclasses.is_dataclass(value)
+        options["show_if_no_docstring"] = True
         for base in bases:
             after = f"It also has all that [`{base.__name__}`][{public[base]}] has.\n"
     return f"::: {module.__name__}.{name}\n    options: {json.dumps(options)}\n\n{after}"
