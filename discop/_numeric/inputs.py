@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -158,6 +158,19 @@ def as_choice(value: Any, choices: Iterable[str], name: str) -> str:
         listed = ", ".join(map(repr, choices))
         raise DiscopError(f"{name} must be one of {listed}, not {show(value)}.")
     return value
+
+
+def check_flags(**flags: Any) -> None:
+    """Refuse a switch that is neither True nor False: the text "no" would count as true."""
+    for name, value in flags.items():
+        if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
+            raise DiscopError(f"{name} must be True or False, not {show(value)}.")
+
+
+def is_collection(value: Any) -> TypeGuard[Iterable[Any]]:
+    """Tell whether a value can be listed, and is neither text nor a single number in an array."""
+    single = isinstance(value, str | bytes) or (isinstance(value, np.ndarray) and not value.ndim)
+    return isinstance(value, Iterable) and not single
 
 
 def as_generator(rng: Seed) -> np.random.Generator:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from numbers import Integral
 from typing import TypeVar
 
 from discop._numeric.inputs import as_count
@@ -16,7 +17,9 @@ Result = TypeVar("Result")
 
 def thread_count(workers: int) -> int:
     """Return the number of threads that `workers` asks for; -1 means one for each core."""
-    return os.cpu_count() or 1 if workers == -1 else as_count(workers, "workers")
+    if isinstance(workers, Integral) and int(workers) == -1:
+        return os.cpu_count() or 1
+    return as_count(workers, "workers")
 
 
 def _results(

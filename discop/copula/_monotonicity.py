@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import to_scalar
-from discop._numeric.inputs import as_axis, first_index, show
+from discop._numeric.inputs import as_axis, check_flags, first_index, show
 from discop._numeric.rounding import differences
 from discop._numeric.types import Array
 from discop.copula._base import Copula
@@ -80,6 +80,7 @@ def check_stochastic_monotonicity(
     >>> print(dc.check_stochastic_monotonicity(table))
     Stochastically increasing: no, P(V <= 3/5) is 0 for U in [2/5, 3/5], but 1/2 for U in [3/5, 1].
     """
+    check_flags(decreasing=decreasing)
     table = _tabulate(copula, given_axis)
     claim = f"Stochastically {'decreasing' if decreasing else 'increasing'}"
     return _check_strips(claim, table, np.arange(len(table.given) - 1), -1 if decreasing else 1)

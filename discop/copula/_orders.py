@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from discop._numeric.inputs import show, show_point
+from discop._numeric.inputs import check_flags, show, show_point
 from discop.copula._base import Copula, as_copula
 from discop.copula._fundamental import Independence
 from discop.copula._probing import largest, largest_on_grid, on_common_grid
@@ -72,6 +72,7 @@ def check_quadrant_dependence(copula: Copula | Subcopula, *, negative: bool = Fa
     >>> dc.check_quadrant_dependence(dc.Subcopula.from_table([[3, 1], [1, 3]]))
     Positively quadrant dependent: yes.
     """
+    check_flags(negative=negative)
     as_subject(copula, "copula", 2)
     if negative:
         return _check_below("Negatively quadrant dependent", ("C", "uv"), copula, Independence())

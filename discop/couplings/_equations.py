@@ -9,7 +9,7 @@ import numpy as np
 
 from discop._numeric.exact import is_exact
 from discop._numeric.immutable import freeze
-from discop._numeric.inputs import as_generator, show
+from discop._numeric.inputs import as_generator, check_flags, show
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.overlaps import nearest
 from discop._numeric.types import Array, ArrayLike, Seed
@@ -114,6 +114,7 @@ def closest_coupling(
     >>> closest_coupling([0.5, 0.3, 0.2], [0.4, 0.6], [0, 1, 2], [0, 2], exact=True).cost
     Fraction(7, 10)
     """
+    check_flags(exact=exact)
     exact = exact or holds_fractions(p, q, x, y)
     first, second = read_law(p, "p", exact), read_law(q, "q", exact)
     check_cells(first.shape + second.shape, "this coupling", exact=exact)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, to_scalar, zeros
-from discop._numeric.inputs import as_choice, first_index, show, show_point
+from discop._numeric.inputs import as_choice, check_flags, first_index, show, show_point
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
 from discop.copula import Comonotone, Copula, Report, check_stochastic_monotonicity
@@ -82,6 +82,7 @@ def check_conditionally_increasing(
     >>> check_conditionally_increasing(dc.Subcopula.from_table([[4, 1], [1, 4]]))
     Conditionally increasing: yes.
     """
+    check_flags(in_sequence=in_sequence)
     claim = "Conditionally increasing" + (" in sequence" if in_sequence else "")
     finite = as_subject(copula, "copula")
     if isinstance(finite, Copula):
@@ -178,6 +179,7 @@ def compare_vectors(
     >>> bool(compare_vectors([risky, risky], [safe, safe], D, order="convex"))
     True
     """
+    check_flags(exact=exact)
     as_choice(order, _ORDERS, "order")
     if not isinstance(copula, Subcopula | Copula):
         raise DiscopError(f"copula must be a copula or a finite object, not {show(copula)}.")

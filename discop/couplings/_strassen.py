@@ -10,7 +10,7 @@ import numpy as np
 from discop._numeric.display import Displayed, Table
 from discop._numeric.exact import is_exact, to_scalar
 from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import show, show_point
+from discop._numeric.inputs import check_flags, show, show_point
 from discop._numeric.limits import check_cells
 from discop._numeric.overlaps import overlaps, running_sums
 from discop._numeric.types import Array, Scalar
@@ -107,6 +107,7 @@ def stochastically_dominates(upper: Any, lower: Any, *, exact: bool = False) -> 
     >>> stochastically_dominates([[0, 0.5], [0.5, 0]], [[0.5, 0], [0, 0.5]])
     upper does not dominate lower: lower gives 0.5 more mass to the cells at or above (1, 1).
     """
+    check_flags(exact=exact)
     exact = exact or holds_fractions(upper, lower)
     high, low = read_law(upper, "upper", exact), read_law(lower, "lower", exact)
     if high.shape != low.shape:

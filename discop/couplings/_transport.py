@@ -12,7 +12,7 @@ import numpy as np
 from discop._numeric.display import Displayed, Table
 from discop._numeric.exact import is_exact, to_scalar
 from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import as_array, show, show_point
+from discop._numeric.inputs import as_array, check_flags, show, show_point
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.overlaps import overlaps, running_sums
 from discop._numeric.types import Array, ArrayLike, Scalar
@@ -181,6 +181,7 @@ def optimal_coupling(p: Any, q: Any, cost: ArrayLike, *, exact: bool = False) ->
     >>> best.cost, best.verify()
     (Fraction(4, 5), True)
     """
+    check_flags(exact=exact)
     exact = exact or holds_fractions(p, q, cost)
     first, second = read_law(p, "p", exact), read_law(q, "q", exact)
     check_cells(first.shape + second.shape, "this coupling", exact=exact)
@@ -199,6 +200,7 @@ def comonotone_coupling(p: ArrayLike, q: ArrayLike, *, exact: bool = False) -> S
     >>> comonotone_coupling([0.5, 0.5], [0.25, 0.75]).mass.tolist()
     [[0.25, 0.25], [0.0, 0.5]]
     """
+    check_flags(exact=exact)
     exact = exact or holds_fractions(p, q)
     first, second = read_law(p, "p", exact), read_law(q, "q", exact)
     if first.ndim > 1 or second.ndim > 1:

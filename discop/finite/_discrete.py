@@ -10,7 +10,7 @@ import numpy as np
 
 from discop._numeric.exact import uniform_grid
 from discop._numeric.immutable import freeze
-from discop._numeric.inputs import as_count, as_generator, show
+from discop._numeric.inputs import as_count, as_generator, check_flags, show
 from discop._numeric.limits import check_axis_count, check_cells
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.errors import DiscopError, NotACopulaError
@@ -61,6 +61,7 @@ def _check_slices(store: Store, target: Any, allowed: float) -> None:
 
 
 def _dense_shape(n: Any, dim: Any, exact: bool) -> tuple[int, ...]:
+    check_flags(exact=exact)
     n, dim = as_count(n, "n"), as_count(dim, "dim", minimum=2)
     what = f"a grid with n = {show(n)} in {show(dim)} dimensions"
     check_axis_count(dim, what)
@@ -70,6 +71,7 @@ def _dense_shape(n: Any, dim: Any, exact: bool) -> tuple[int, ...]:
 
 def sparse_shape(n: Any, dim: Any, exact: bool) -> tuple[int, int]:
     """Return the checked size and dimension of a permutation."""
+    check_flags(exact=exact)
     n, dim = as_count(n, "n"), as_count(dim, "dim", minimum=2)
     check_sparse(n, dim, f"a permutation with n = {show(n)}", exact=exact)
     return n, dim
@@ -228,6 +230,7 @@ class DiscreteCopula(Subcopula):
         >>> dc.DiscreteCopula.from_horizontal(0.5, [0, 0.375, 0.5]).matrix.tolist()
         [[0.75, 0.25], [0.25, 0.75]]
         """
+        check_flags(exact=exact)
         return _from_section(_sections.horizontal(b, values, exact))
 
     @property

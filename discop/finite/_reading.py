@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import is_exact
-from discop._numeric.inputs import as_array, as_count, check_finite, first_index, show
+from discop._numeric.inputs import as_array, as_count, check_finite, check_flags, first_index, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, ArrayLike
 from discop.errors import DiscopError, NotACopulaError
@@ -38,6 +38,7 @@ def as_tuple(items: Any) -> tuple[Any, ...] | None:
 
 def read_numbers(values: ArrayLike, name: str, exact: bool) -> Array:
     """Return a new array of finite floats, or of fractions if asked for or if it holds one."""
+    check_flags(exact=exact)
     array = as_array(values, name, exact=True if exact else None, limit="cells")
     if is_exact(array):
         return array

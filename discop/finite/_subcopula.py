@@ -10,7 +10,7 @@ import numpy as np
 from discop._numeric.display import Displayed, Table
 from discop._numeric.exact import is_exact, to_fractions, to_scalar, uniform_grid
 from discop._numeric.immutable import freeze
-from discop._numeric.inputs import as_axes, as_count, as_number, show
+from discop._numeric.inputs import as_axes, as_count, as_number, check_flags, show
 from discop._numeric.limits import check_size
 from discop._numeric.points import CHUNK, read_points
 from discop._numeric.types import Array, ArrayLike, Scalar
@@ -100,6 +100,7 @@ class Subcopula(MassArray, Displayed):
         >>> S.grid[0].tolist(), S.labels[1]
         ([0.0, 0.4, 1.0], ('low', 'high'))
         """
+        check_flags(exact=exact)
         array, fractions = read_counts(counts)
         table = cls._from_counts(array, read_labels(labels, counts, array), exact or fractions)
         cls._checked(table._store, 0 if table.exact else 1e-13)
