@@ -36,6 +36,7 @@ from discop.errors import DiscopError
 from discop.extensions import Bernstein, Checkerboard
 from discop.families import (
     FGM,
+    Clayton,
     CuadrasAuge,
     Galambos,
     Gaussian,
@@ -174,7 +175,8 @@ def _blocks(widths: Array, classes: Array, kind: type[Subcopula]) -> Subcopula:
 def _graph(S: Subcopula) -> Any:
     from scipy.sparse import csr_array
 
-    indices = S.cells.indices
+    # The graph routines of SciPy 1.13 take 32-bit indices only.
+    indices = S.cells.indices.astype(np.int32)
     return csr_array((np.ones(len(indices)), tuple(indices.T)), shape=S.shape)
 
 
@@ -222,7 +224,8 @@ def limit(D: Part) -> Part:
         return _blocks(S._widths[0], _classes(S), finite_class([S]))
     if any(_forgets(part) for _, part in as_terms(D)):
         return Independence()
-    if isinstance(D, Gaussian):
+    if isinstance(D, Gaussian | Clayton | MarshallOlkin | CuadrasAuge):
+        # These forget, except at the ends of their ranges.
         D = Comonotone() if D.params[0] > 0 else Countermonotone()
     if (weights := _frechet_weights(D)) is not None:
         half = Fraction(1, 2) if D.exact else 0.5

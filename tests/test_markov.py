@@ -112,6 +112,8 @@ def test_the_limit_is_an_idempotent_that_absorbs_the_step(S):
 
 def test_limits_of_continuous_copulas():
     assert markov.limit(M) == markov.limit(dc.Gaussian(1)) == M
+    assert markov.limit(dc.MarshallOlkin(1, 1)) == markov.limit(dc.CuadrasAuge(1)) == M
+    assert markov.limit(dc.Clayton(-1)) == markov.limit(dc.Gaussian(-1)) == markov.limit(W)
     assert markov.limit(dc.Gaussian(0.9)) == markov.limit(dc.Frechet(m=0.5, w=0.2)) == PI
     assert markov.limit(W).cdf(POINTS) == approx(dc.Frechet(m=0.5, w=0.5).cdf(POINTS))
 

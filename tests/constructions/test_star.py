@@ -185,6 +185,10 @@ def test_a_link_between_singular_factors_agrees_with_the_definition():
     assert product.cdf(0.35, 0.62) == approx(riemann_sum(A, B, 0.35, 0.62, link), abs=3e-6)
     slope = (product.cdf(0.3501, 0.62) - product.cdf(0.3499, 0.62)) / 2e-4
     assert product.conditional_cdf(0.62, 0.35) == approx(slope, abs=1e-5)
+    lopsided = dc.star(A, B, dc.Clayton(3).reflect(0))
+    u, v = POINTS[:4].T
+    slopes = (lopsided.cdf(u, v + 1e-5) - lopsided.cdf(u, v - 1e-5)) / 2e-5
+    assert lopsided.conditional_cdf(u, v, given_axis=1) == approx(slopes, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -218,6 +222,17 @@ def test_sampling_runs_the_markov_step_without_quadrature(link, monkeypatch):
     sample = product.sample(4000, rng=0)
     assert (sample <= POINTS[:4, None]).all(axis=2).mean(axis=1) == approx(expected, abs=0.025)
     assert dc.star(product, product.transpose().survival()).sample(5, rng=0).shape == (5, 2)
+
+
+def test_a_reflected_product_takes_its_markov_step_from_the_mirrored_state():
+    product = StarProduct(M, StarProduct(SHUFFLE, M).reflect(0))
+    u, v = product.sample(50, rng=0).T
+    assert v == approx(SHUFFLE.conditional_ppf(0.5, 1 - u))
+
+
+def test_the_density_comes_from_whichever_factor_has_one():
+    A = dc.Clayton(2).reflect(0)
+    assert StarProduct(A, W).pdf(POINTS) == approx(A.reflect(1).pdf(POINTS), rel=1e-6)
 
 
 def test_two_singular_factors_can_give_a_density():
