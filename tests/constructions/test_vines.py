@@ -149,6 +149,13 @@ def test_the_conditional_laws_of_a_distant_pair_are_the_slopes_of_its_cdf():
         assert margin.conditional_cdf(0.3, 0.6, given_axis=axis) == approx(slope, abs=1e-4)
 
 
+def test_xi_of_a_distant_pair_knows_which_variable_is_given():
+    A, B = dc.Bernstein(dc.Subcopula.from_table([[3, 0, 3], [0, 6, 0]]), 6), dc.FGM(1)
+    margin, product = dc.DVine.markov([B, B, A]).margin((0, 3)), dc.star(dc.FGM(1 / 3), A)
+    for axis in 0, 1:
+        assert margin.chatterjee_xi(axis) == approx(product.chatterjee_xi(axis), abs=1e-6)
+
+
 def test_reordering_keeps_a_density_too_small_for_floats():
     vine = dc.DVine.markov([dc.Gaussian(0.999)] * 2)
     expected = vine.logpdf(0.01, 0.99, 0.02)

@@ -78,6 +78,9 @@ def test_measures_are_right_for_each_kind_of_cell():
 def test_tails_come_from_the_corner_cells():
     S = dc.Subcopula.from_table(np.pad(E, 1), exact=True)
     assert dc.Patchwork(S, M).tail_dependence() == dc.TailDependence(F(3, 4), F(1, 2))
+    assert dc.Patchwork(S.transpose(), M).tail_dependence() == dc.TailDependence(F(3, 4), F(1, 2))
+    tall = dc.Subcopula.from_table([[1, 1], [4, 4]], exact=True)
+    assert dc.Patchwork(tall, M).tail_dependence() == dc.TailDependence(F(1, 5), F(1, 2))
     assert dc.Patchwork(S, W).tail_dependence() == dc.TailDependence(0, 0)
     square = dc.Subcopula([[0.4, 0.1], [0.1, 0.4]])
     assert dc.Patchwork(square, dc.Clayton(2)).tail_dependence().lower == approx(0.8 * 2**-0.5)
@@ -225,6 +228,28 @@ def test_rounding_does_not_spoil_the_margins(build):
     for seed in range(10):
         copula = build(dc.Subcopula.from_table(np.random.default_rng(seed).integers(0, 9, (4, 5))))
         assert np.array_equal(copula.cdf(x, 1), x) and np.array_equal(copula.cdf(1, x), x)
+
+
+def test_one_point_gets_the_value_that_it_has_among_many():
+    copula = dc.Checkerboard(random_table((4, 5)))
+    points = np.random.default_rng(0).random((30, 2))
+    points[:3, 0], points[3:6, 1] = copula.subcopula.grid[0][[0, 2, 4]], [0, 0.5, 1]
+    assert [copula.cdf(*point) for point in points] == approx(copula.cdf(points), abs=1e-15)
+    assert [copula.cdf(point) for point in points] == approx(copula.cdf(points), abs=1e-15)
+
+
+def test_xi_asks_an_asymmetric_fill_along_the_same_axis():
+    fill = dc.Checkerboard(dc.Subcopula.from_table(E, exact=True))
+    copula = dc.Patchwork(dc.Subcopula([[1]], exact=True), fill)
+    assert copula.chatterjee_xi(1) == fill.chatterjee_xi(1) != copula.chatterjee_xi(0)
+
+
+def test_fills_behind_one_prefix_count_with_their_likelihoods():
+    copula = dc.Patchwork(dc.Subcopula([[[0.5, 0.5]]]), [dc.Clayton(2, 3), dc.Frank(1, 3)])
+    x = (np.arange(4000) + 0.5) / 4000
+    density = copula.pdf(0.2, 0.7, x)
+    expected = density[x < 0.4].sum() / density.sum()
+    assert copula.rosenblatt([0.2, 0.7, 0.4])[2] == approx(expected, abs=1e-6)
 
 
 def test_subnormal_masses_give_no_warning():
