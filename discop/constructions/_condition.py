@@ -80,8 +80,9 @@ class Conditioned(Copula):
         if given_axis:
             return self._margin_cdf(self._copula._conditional_ppf(q, self._alpha * given, 1))
         t = self._origin(given)
-        v = self._copula._conditional_ppf(q * self._chance(t), t, 0)
-        return np.asarray(np.minimum(v / self._alpha, 1))
+        chance = self._chance(t)
+        v = self._copula._conditional_ppf(q * chance, t, 0)
+        return np.where(chance > 0, np.minimum(v / self._alpha, 1), q)
 
     def _has_density(self) -> bool:
         return self._copula.has_density or loses_atoms(self, self._copula)

@@ -72,6 +72,12 @@ def test_conditioning_a_table_keeps_its_first_columns():
     assert dc.condition(TABLE, 0.7) == dc.Subcopula.from_table([[3, 1], [1, 2]], exact=True)
 
 
+def test_the_conditioned_quantile_inverts_the_cdf_on_the_border_too():
+    copula = dc.condition(dc.bertino(np.square), 0.45)
+    x = copula.conditional_ppf(0.5, 0)
+    assert copula.conditional_cdf(max(x - 1e-6, 0), 0) <= 0.5 <= copula.conditional_cdf(x, 0)
+
+
 def test_conditioning_can_cut_the_singular_part_away():
     assert dc.condition(dc.ordinal_sum([(0, 0.5, dc.FGM(1))]), 0.4).has_density
 
