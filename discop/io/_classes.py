@@ -48,7 +48,6 @@ _PUBLIC: list[type[Copula]] = [
     families.Joe,
     families.Mardia,
     families.MarshallOlkin,
-    families.MaxLinear,
     families.Plackett,
     families.StudentT,
     constructions.CVine,

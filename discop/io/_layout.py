@@ -151,9 +151,10 @@ def label_columns(columns: Sequence[Column], row_labels: bool | None, header: bo
     if len(columns) > 2:
         first, second, *rest = columns
         unnamed = header and not second.name and all(c.name or c is rest[-1] for c in rest)
+        merged = unnamed and "" in first.cells
+        coded = (unnamed or _names_rows(second)) and _is_numbering(second.cells)
         beside_labels = _holds_words(first) or _is_numbering(first.cells)
-        coded = len(rest) > 1 and (unnamed or _names_rows(second))
-        if beside_labels and (coded or _holds_words(second)):
+        if beside_labels and (_holds_words(second) or (len(rest) > 1 and (merged or coded))):
             return sorted(
                 [second, first], key=lambda c: (-len({*c.cells} - {""}), not _holds_words(c))
             )

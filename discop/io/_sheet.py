@@ -136,7 +136,10 @@ def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Ro
         # The corner may be empty; R leaves it out altogether.
         if len(cells) == used[-1] > 1 and all(cells) and not cells[0].startswith("#"):
             return any(is_number(cell) for _, below in rows[i + 1 : i + 2] for cell in below)
-        return len(cells) > used[-1] and all(cells[j] for j in used[1:])
+        # SPSS writes "Total" one row above the other names.
+        above = rows[i - 1][1] if i else ()
+        raised = len(above) > used[-1] and is_total(above[used[-1]]) and len(used) > 3
+        return len(cells) > used[-1] and all(cells[j] for j in used[1 : len(used) - raised])
 
     start = next(filter(fills, range(min(len(rows), SAMPLE))), 0)
     if start + 1 < len(rows) and _names_groups(rows[start][1], rows[start + 1][1]):

@@ -12,8 +12,8 @@ from scipy import stats
 
 import discop as dc
 from discop.cli import _main, main
-from discop.cli._grid import blocked_by_empty_cells, blocked_by_uneven_cells
 from discop.lp import extends
+from discop.lp._table_on_grid import blocked_by_empty_cells, blocked_by_uneven_cells
 from tests.strategies import tables
 
 TABLE = "20,5,1\n6,30,8\n0,7,23\n"

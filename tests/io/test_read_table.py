@@ -110,6 +110,9 @@ LABELLED = {
     "codes": "".join(
         line.replace(",", f",{i or 'code'},", 1) + "\n" for i, line in enumerate(CLEAN.splitlines())
     ),
+    "as SPSS writes": ",,left eye,,,Total\n,,best,moyen,très faible,\n"
+    "right eye,best,1520,266,124,1910\n,moyen,234,1512,432,2178\n,très faible,117,362,1772,2251\n"
+    "Total,,1871,2140,2328,6339\n",
     "the size below": CLEAN + "N = 6339\n© Biometrika\n",
     "xlsx": workbook(CELLS),
     "xlsx with a cover sheet": workbook([["Read me"], ["Counts of women"]], CELLS),
@@ -140,6 +143,8 @@ def test_a_table_reads_the_same_however_it_was_saved(read, form):
         "age,10,20,50\n18,1520,266,124\n30,234,1512,432\n65,117,362,1772\n",
         "class,a,b,c\n1,1520,266,124\n2,234,1512,432\n3,117,362,1772\n",
         "class,1,2,3\n" + BODY,
+        "eye,,b,c\n" + BODY,
+        "therapy,group,single,none\n" + BODY,
         "dose,cured,better,worse\n50,1520,266,124\n10,234,1512,432\n0,117,362,1772\n",
         ",group,a,b,c\n0,1,1520,266,124\n1,2,234,1512,432\n2,3,117,362,1772\n",
         ",,1,2,3\nright eye,1,1520,266,124\n,2,234,1512,432\n,3,117,362,1772\n",
