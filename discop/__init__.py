@@ -56,7 +56,6 @@ __all__ = [
     "Limits",
     "Mardia",
     "MarshallOlkin",
-    "MaxLinear",
     "NotACopulaError",
     "Patchwork",
     "PermutationCopula",

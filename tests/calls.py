@@ -94,7 +94,6 @@ def _copulas():
         (dc.StudentT, [[1, 0.5], [0.5, 1]], 4),
         (dc.MarshallOlkin, 0.3, 0.7),
         (dc.EFGM, {(0, 1): 0.5}, 2),
-        (dc.MaxLinear, [[0.5, 0.5], [0.5, 0], [0, 0.5]]),
         (dc.Archimedean, lambda t: 1 / t - 1),
         (dc.ExtremeValue, lambda t: np.hypot(t, 1 - t)),
         (dc.Archimax, lambda t: 1 / t - 1, lambda t: np.hypot(t, 1 - t)),

@@ -16,7 +16,6 @@ from discop.families._gumbel_barnett import GumbelBarnett
 from discop.families._husler_reiss import HuslerReiss
 from discop.families._joe import Joe
 from discop.families._marshall_olkin import CuadrasAuge, MarshallOlkin
-from discop.families._max_linear import MaxLinear
 from discop.families._own_archimedean import Archimedean
 from discop.families._own_extreme_value import ExtremeValue
 from discop.families._plackett import Plackett
@@ -42,7 +41,6 @@ __all__ = [
     "Joe",
     "Mardia",
     "MarshallOlkin",
-    "MaxLinear",
     "Plackett",
     "StudentT",
 ]

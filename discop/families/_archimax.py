@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
@@ -56,38 +57,44 @@ class Archimax(Family):
     def _has_density(self) -> bool:
         return self._archimedean.has_density and self._extreme.has_density
 
+    def _log_total(self, log_x: Array, log_y: Array) -> Array:
+        """Return the logarithm of s A(y / s), where s = x + y."""
+        share = expit(log_y - log_x)
+        return np.asarray(np.logaddexp(log_x, log_y) + np.log(self._extreme._pickands(share)))
+
     @cdf_formula
     def _cdf(self, points: Array) -> Array:
-        return self._phi.inverse(self._extreme._stable_tail(*self._phi(points.T)))
+        return self._phi.inverse(self._log_total(*self._phi.log(points.T)))
 
     @density_formula
     def _logpdf(self, points: Array) -> Array:
         phi, extreme = self._phi, self._extreme
         u, v = np.maximum(points.T, phi.usable)
-        x, y = phi(u), phi(v)
-        level, r = phi.inverse(extreme._stable_tail(x, y)), np.log(x / y)
+        log_x, log_y = phi.log(u), phi.log(v)
+        level, r = phi.inverse(self._log_total(log_x, log_y)), log_x - log_y
         first, second = phi.log_psi(level, 2)
         joint = np.logaddexp(
             second + extreme._log_slope(r, 0) + extreme._log_slope(-r, 1),
-            first + extreme._log_bend(r) - np.log(x + y),
+            first + extreme._log_bend(r) - np.logaddexp(log_x, log_y),
         )
         return np.where(level > 0, joint - phi.log_psi(u, 1)[0] - phi.log_psi(v, 1)[0], -np.inf)
 
     @conditional_formula
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         phi, given = self._phi, np.maximum(given, self._phi.usable)
-        known, other = phi(given), phi(x)
-        total = self._extreme._stable_tail(*((other, known) if given_axis else (known, other)))
-        r = np.log(known / other) + (0 if self._extreme.has_density else ON_KINK)
+        known, other = phi.log(given), phi.log(x)
+        total = self._log_total(*((other, known) if given_axis else (known, other)))
+        r = known - other + (0 if self._extreme.has_density else ON_KINK)
         slope = self._extreme._log_slope(r, given_axis)
         return np.asarray(np.exp(slope) * phi.psi_ratio(total, given, 1))
 
     @quiet
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
         u, q = np.maximum(generator.random((2, size)), self._phi.usable)
-        total = self._archimedean._next_total(q, u, 1)
-        y = self._extreme._draw_partner(self._phi(u), total, generator)
-        return np.array([u, self._phi.inverse(y)]).T
+        log_x = self._phi.log(u)
+        total = np.exp(np.minimum(self._archimedean._next_total(q, u, 1) - log_x, 700))
+        ratio = self._extreme._draw_partner(np.ones(size), total, generator)
+        return np.array([u, self._phi.inverse(log_x + np.log(ratio))]).T
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return Copula._margin(self, axes)

@@ -15,7 +15,7 @@ from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.families._border import TINY, cdf_formula, density_formula, inside, quiet
 from discop.families._family import Bounds, ThetaFamily
-from discop.families._square_grid import is_square, square_masses
+from discop.families._square_grid import Block, is_square, square_masses
 
 
 def _as_dim(dim: int) -> int:
@@ -148,8 +148,11 @@ class ArchimedeanFamily(ThetaFamily):
     def _cell_masses(self, grid: tuple[Array, ...]) -> Array:
         if not is_square(grid):
             return super()._cell_masses(grid)
-        u = grid[0]
-        return square_masses(u, lambda rows, columns: self._pair_cdf(u[rows, None], u[columns]))
+        return square_masses(grid[0], self._grid_cdf(grid[0][1:-1]))
+
+    def _grid_cdf(self, u: Array) -> Block:
+        """Return C on blocks of a grid. A family may work out phi here, once for each knot."""
+        return lambda rows, columns: self._pair_cdf(u[rows, None], u[columns])
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         return self if len(axes) == self.dim else type(self)(self._theta, len(axes))

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.types import Array
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -46,14 +47,10 @@ def cdf_formula(method: Method) -> Method:
     @wraps(method)
     @quiet
     def bounded(self: Any, points: Array) -> Array:
-        least, rest = least_and_rest(points)
-        lower = least
-        for u in rest:
-            lower = lower - (1 - u)
         values = method(self, points)
         if (unknown := np.isnan(values)).any():
             values[unknown] = method(self, inside(points[unknown]))
-        return np.asarray(np.minimum(np.maximum(values, np.maximum(lower, 0)), least))
+        return within_bounds(values, points)
 
     return cast(Method, bounded)
 

@@ -17,6 +17,7 @@ from discop.families._border import (
     quiet,
 )
 from discop.families._logs import log1mexp, log1p_scaled, log_gamma_variates, softplus
+from discop.families._square_grid import Block
 
 
 class Clayton(ArchimedeanFamily):
@@ -72,6 +73,12 @@ class Clayton(ArchimedeanFamily):
 
     def _pair_cdf(self, u: Array, v: Array) -> Array:
         return self._ordered_cdf(np.minimum(u, v), [np.maximum(u, v)])
+
+    def _grid_cdf(self, u: Array) -> Block:
+        phi = np.expm1(-self._theta * np.log(u))
+        if self._theta < 0 or not phi.sum() < 1e300:
+            return super()._grid_cdf(u)
+        return lambda i, j: np.exp(np.log1p(phi[i, None] + phi[j]) * (-1 / self._theta))
 
     def _joint_cdf(self, columns: Array) -> Array:
         return self._ordered_cdf(*least_and_rest(columns.T))

@@ -131,14 +131,15 @@ class Elliptical(Family):
             mass = nested_masses(self._law, self._matrix, grid, [*map(self._law.score, grid)])
         return restore_margins(mass, [np.diff(knots) for knots in grid])
 
-    def _square_masses(self, u: Array) -> Array:
+    def _square_masses(self, knots: Array) -> Array:
+        u = knots[1:-1]
         x = self._law.score(u)
 
         def block(rows: slice, columns: slice) -> Array:
             mesh = np.broadcast_arrays(u[rows, None], u[columns], x[rows, None], x[columns])
             return pair_cdf(self._law, self._r, *(a.ravel() for a in mesh)).reshape(mesh[0].shape)
 
-        return square_masses(u, block)
+        return square_masses(knots, block)
 
     def _counted_masses(self, grid: tuple[Array, ...]) -> Array:
         """Count the cells of a quasi-random sample."""

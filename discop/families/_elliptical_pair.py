@@ -11,12 +11,14 @@ from scipy.special import roots_legendre
 from discop._numeric.points import chunks
 from discop._numeric.types import Array
 from discop.families._border import excess
-from discop.families._laws import FAR, Law, Normal
+from discop.families._laws import FAR, Law, Normal, cosine, standardize
 
 #: Points times nodes then fit in the processor's cache.
 _BLOCK = 4096
-#: Genz's rule errs by 2e-16, which is too much for a probability below this.
+#: The quick formulas err by 2e-16, which is too much for a probability below this.
 _SMALL = 1e-5
+#: The finite series has df / 2 terms.
+_LONGEST_SERIES = 40
 
 
 def _wedge(law: Law, tail: Array, score: Array, residual: Array) -> Array:
@@ -65,6 +67,30 @@ def _by_correlation(corr: float, u: Array, v: Array, x: Array, y: Array) -> Arra
     return np.asarray(u * v + weights @ np.exp(terms, out=terms))
 
 
+def _by_series(df: int, corr: float, x: Array, y: Array) -> Array:
+    """Sum the finite series for whole degrees of freedom (Dunnett and Sobel 1954)."""
+    a = np.sinh(np.clip([x, y], -100, 100))
+    fall = 1 / (1 + a * a)
+    w = standardize(a[::-1], a, corr) * np.sqrt(fall)
+    rest = 1 / (1 + w * w)
+    if df % 2:
+        angle = np.arctan((corr + a[0] * a[1]) * np.sqrt(fall[0] * rest[0]) / cosine(corr))
+        total = 1 / 4 + (np.arctan(a).sum(axis=0) + angle) / (2 * np.pi)
+        sine = w * np.sqrt(rest)
+        weight, level, step = a * fall / (2 * np.pi), 1 + sine, sine * rest / 2
+    else:
+        total = np.full(len(x), math.acos(-corr) / (2 * np.pi))
+        weight, level = a * np.sqrt(fall) / 4, 1 + np.arctan(w) * (2 / np.pi)
+        step = w * rest * (2 / np.pi)
+    terms = np.zeros_like(a)
+    for k in range(2 + df % 2, df + 1, 2):
+        terms += weight * level
+        level += step
+        step *= rest * (k / (k + 1))
+        weight *= fall * ((k - 1) / k)
+    return np.asarray(total + terms[0] + terms[1])
+
+
 def pair_cdf(law: Law, corr: float, u: Array, v: Array, x: Array, y: Array) -> Array:
     """Return the cdf at the probabilities u and v, whose scores are x and y."""
     if abs(corr) == 1:
@@ -73,6 +99,10 @@ def pair_cdf(law: Law, corr: float, u: Array, v: Array, x: Array, y: Array) -> A
     if isinstance(law, Normal) and abs(corr) < 0.925:
         for part in chunks(len(u), _BLOCK):
             result[part] = _by_correlation(corr, u[part], v[part], x[part], y[part])
+        left = np.flatnonzero(result < _SMALL)
+    elif law.df <= _LONGEST_SERIES and law.df % 1 == 0:
+        for part in chunks(len(u), _BLOCK):
+            result[part] = _by_series(int(law.df), corr, x[part], y[part])
         left = np.flatnonzero(result < _SMALL)
     for part in chunks(len(left), _BLOCK):
         i = left[part]

@@ -29,9 +29,9 @@ class ExtremeValueFamily(Family):
     def _log_slope(self, r: Array, axis: int) -> Array:
         """Return log dL/dx at r, or on axis 1 log dL/dy at r = log(y / x)."""
 
+    @abstractmethod
     def _log_bend(self, r: Array) -> Array:
         """Return the logarithm of -(x + y) d2L/dxdy, which is t (1 - t) A''(t)."""
-        return np.full_like(r, -np.inf)
 
     def _kinks(self) -> Array:
         """Return the t at which A' jumps."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,25 @@ from discop.families._border import quiet
 from discop.families._elliptical import Elliptical, correlation_matrix
 from discop.families._family import Bounds, as_measure
 from discop.families._laws import Normal
+
+#: Knots to a unit, and the reach, of a table of the normal law. No draw gets that far out.
+_KNOTS, _REACH = 1024, 16
+
+
+@cache
+def _normal_table() -> tuple[Array, Array]:
+    z = np.arange(-_REACH * _KNOTS, _REACH * _KNOTS + 1) / _KNOTS
+    return ndtr(z), np.exp(z * z / -2) / math.sqrt(2 * math.pi)
+
+
+def _quick_ndtr(z: Array) -> Array:
+    """Return the normal cdf by Taylor's series at the nearest knot, in half of SciPy's time."""
+    index = np.rint(z * _KNOTS)
+    knot = index / _KNOTS
+    step, index = z - knot, index.astype(np.intp) + _REACH * _KNOTS
+    fall, cdf, pdf = knot * step, *(row.take(index, mode="clip") for row in _normal_table())
+    series = 1 + fall * (fall * (1 / 6 - fall / 24) - 1 / 2) + step * step * (fall / 8 - 1 / 6)
+    return np.asarray(cdf + pdf * step * series)
 
 
 class Gaussian(Elliptical):
@@ -93,7 +112,9 @@ class Gaussian(Elliptical):
         return np.vstack([points[:, 0], ndtr(self._factor[1:] @ self._law.score(points.T))]).T
 
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
-        return np.asarray(ndtr(self._factor @ generator.standard_normal((self.dim, size))).T)
+        return np.array(
+            [*map(_quick_ndtr, self._factor @ generator.standard_normal((self.dim, size)))]
+        ).T
 
     def _spearman_rho(self) -> Scalar:
         return 6 / math.pi * math.asin(self._r / 2)

@@ -9,33 +9,39 @@ import numpy as np
 from scipy.special import expit, logit
 
 from discop._numeric.types import Array
-from discop.families._derivatives import derivative, derivative_error
+from discop.families._derivatives import derivative, derivative_error, find_jumps
 
 Formula = Callable[[Array], Array]
 
 #: The distance, on the logit scale, between the levels at which accuracy is probed.
 _STRIDE = 0.5
+#: Levels with a smaller logit count as well inside.
+_INSIDE = 6.0
 
 
 class Slopes:
     """Log |psi^(k)| at phi(t), with one row for each k from 1 to `order`.
 
     Near 0 and 1 a formula may overflow or cancel, and its differences are then noise. From the
-    last level at which they are sound, each derivative is continued as a power.
+    last level at which they are sound, each derivative is continued as a power. Well inside (0, 1)
+    that would be a poor guess, so far more noise is accepted there.
     """
 
-    def __init__(self, phi: Formula, slope: Formula | None, order: int, least: float) -> None:
+    def __init__(
+        self, phi: Formula, slope: Formula | None, order: int, span: tuple[float, float]
+    ) -> None:
         self._phi, self._slope, self._order = phi, slope, order
-        self._ends = (
-            self._probe(np.arange(-1, math.log(least), -_STRIDE)),
-            self._probe(np.arange(1, 30, _STRIDE)),
-        )
+        low, high = logit(span) * (1 - 1e-12)
+        self._ends = self._probe(low), self._probe(min(high, 30))
         self.sound = float(expit(self._ends[0][0])), float(expit(self._ends[1][0]))
 
-    def _probe(self, z: Array) -> tuple[float, Array]:
-        """Return the last sound logit of these, and the power of each derivative there."""
+    def _probe(self, end: float) -> tuple[float, Array]:
+        """Return the last sound logit on the way to `end`, and each derivative's power there."""
+        start = math.copysign(min(1, abs(end) / 2), end)
+        z = np.linspace(start, end, 2 + int(abs(end - start) / _STRIDE))
         rows, error = self._compute(expit(z))
-        sound = (error < min(3e4 * derivative_error(self._order), 0.03)) & np.isfinite(rows[0])
+        allowed = 3e4 * derivative_error(self._order) * np.where(abs(z) < _INSIDE, 1e3, 1)
+        sound = (error < np.minimum(allowed, 0.03)) & np.isfinite(rows[0])
         last = max(int(np.argmin(np.append(sound, False))) - 1, 1)
         power = (rows[:, last] - rows[:, last - 1]) / (z[last] - z[last - 1])
         return z[last], np.nan_to_num(power, posinf=0, neginf=0)[:, None]
@@ -65,6 +71,12 @@ class Slopes:
             rows.append(np.log(np.maximum(terms[0], 0)) + np.log(t) - k * np.log(abs(slope)))
             terms = [j * terms[j] for j in range(1, len(terms))]
         return np.array(rows), error
+
+    def jumps(self, size: float) -> Array:
+        """Return the levels where the last derivative jumps by more than `size` and its noise."""
+        found = find_jumps(lambda t: self(np.clip(t, *self.sound))[-1], size)
+        (below, early), (above, late) = (self._compute(found + step) for step in (-1e-7, 1e-7))
+        return np.asarray(found[above[-1] - below[-1] > 10 * (early + late)])
 
     def __call__(self, t: Array) -> Array:
         rows = self._compute(np.clip(t, *self.sound))[0]

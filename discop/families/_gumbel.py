@@ -11,6 +11,7 @@ from discop.families._archimedean import ArchimedeanFamily
 from discop.families._border import TINY, conditional_formula, quiet
 from discop.families._logs import log1mexp, log_polynomial, log_triangle_row, softplus
 from discop.families._quadrature import line_mean
+from discop.families._square_grid import Block
 
 
 def power_tail(theta: float) -> float:
@@ -64,6 +65,12 @@ class Gumbel(ArchimedeanFamily):
         x, y = np.log(np.minimum(u, v)), np.log(np.maximum(u, v))
         power = np.exp(self._theta * np.log(y / x))
         return np.asarray(np.exp(x * np.exp(np.log1p(power) / self._theta)))
+
+    def _grid_cdf(self, u: Array) -> Block:
+        phi = (-np.log(u)) ** self._theta
+        if not ((phi > 1e-300) & (phi < 1e300)).all():
+            return super()._grid_cdf(u)
+        return lambda i, j: np.exp(-np.exp(np.log(phi[i, None] + phi[j]) * (1 / self._theta)))
 
     def _pair_logpdf(self, u: Array, v: Array) -> Array:
         theta, x, y = self._theta, -np.log(np.minimum(u, v)), -np.log(np.maximum(u, v))

@@ -28,7 +28,7 @@ def cosine(corr: float) -> float:
     return max(math.sqrt((1 - corr) * (1 + corr)), 1e-150)
 
 
-def _standardize(y: Array, x: Array, corr: float) -> Array:
+def standardize(y: Array, x: Array, corr: float) -> Array:
     """Return (y - corr x) / sqrt(1 - corr^2), without a loss of digits as corr nears 1 or -1."""
     nearest = round(corr)
     return np.asarray((y - nearest * x + (nearest - corr) * x) / cosine(corr))
@@ -68,7 +68,7 @@ class Normal:
 
     def residual(self, y: Array, x: Array, corr: float) -> Array:
         """Return the score of y in its conditional law, given x."""
-        return np.asarray(np.clip(_standardize(y, x, corr), -1e120, 1e120))
+        return np.asarray(np.clip(standardize(y, x, corr), -1e120, 1e120))
 
     def shrink(self, score: Array, residual: Array) -> tuple[Array, Array, Array, Array]:
         """Return the apex (h, k) of a wedge, P(R > h), and the fall in log density from 0 to k."""
@@ -123,7 +123,7 @@ class Student:
     def residual(self, y: Array, x: Array, corr: float) -> Array:
         log_scale = log_cosh(x)
         ratio, surplus = sinh_over(y, log_scale)
-        size = np.arcsinh(_standardize(ratio, sinh_over(x, log_scale)[0], corr))
+        size = np.arcsinh(standardize(ratio, sinh_over(x, log_scale)[0], corr))
         return np.asarray(size + np.sign(size) * surplus)
 
     def shrink(self, score: Array, residual: Array) -> tuple[Array, Array, Array, Array]:

@@ -14,10 +14,11 @@ from discop._numeric.quadrature import integrate_line
 from discop._numeric.types import Array, Scalar
 from discop.copula import Copula
 from discop.errors import ConvergenceWarning, DiscopError
-from discop.families._border import cdf_formula, density_formula, inside, quiet
+from discop.families._border import ALMOST_ONE, cdf_formula, density_formula, inside, quiet
 from discop.families._derivatives import derivative_error
 from discop.families._family import Family
 from discop.families._generator import Function, Generator
+from discop.families._logs import log1mexp
 from discop.families._tabulated import invert, tabulate
 
 #: Each order of a numerical derivative costs two or three digits.
@@ -71,7 +72,7 @@ class Archimedean(Family):
         return self._phi.is_smooth(self.dim)
 
     def _level(self, points: Array) -> Array:
-        return self._phi.inverse(self._phi(points).sum(axis=1))
+        return self._phi.inverse(np.logaddexp.reduce(self._phi.log(points), axis=1))
 
     @cdf_formula
     def _cdf(self, points: Array) -> Array:
@@ -91,19 +92,22 @@ class Archimedean(Family):
     def _next_cdf(self, x: Array, level: Array, axis: int) -> Array:
         """Return the conditional cdf on `axis`, given earlier coordinates whose cdf is `level`."""
         phi, level = self._phi, np.maximum(level, self._phi.usable)
-        return np.where(x == 1, 1.0, phi.psi_ratio(phi(level) + phi(x), level, axis))
+        return np.where(
+            x == 1, 1.0, phi.psi_ratio(np.logaddexp(phi.log(level), phi.log(x)), level, axis)
+        )
 
     def _next_total(self, q: Array, level: Array, axis: int) -> Array:
-        """Return the sum of phi at which `_next_cdf` reaches q."""
+        """Return the logarithm of the sum of phi at which `_next_cdf` reaches q."""
         phi = self._phi
         target = np.log(inside(q)) + phi.log_psi(level, axis)[-1]
         table, tol = self._tables[axis], derivative_error(axis)
-        return phi(invert(lambda t: phi.log_psi(t, axis)[-1], table, target, tol))
+        return phi.log(invert(lambda t: phi.log_psi(t, axis)[-1], table, target, tol))
 
     @quiet
     def _next_ppf(self, q: Array, level: Array, axis: int) -> Array:
         level = np.maximum(level, self._phi.usable)
-        return self._phi.inverse(self._next_total(q, level, axis) - self._phi(level))
+        total = self._next_total(q, level, axis)
+        return self._phi.inverse(total + log1mexp(np.fmax(total - self._phi.log(level), 0)))
 
     @cached_property
     def _tables(self) -> list[tuple[Array, Array]]:
@@ -137,24 +141,17 @@ class Archimedean(Family):
     def _kendall_cdf(self, t: Array) -> Array:
         """Return P(C(U) <= t), the Taylor sum of psi from phi(t) back to 0."""
         k = np.arange(1, self.dim)[:, None]
-        logs = self._phi.log_psi(t, self.dim - 1) + k * np.log(
-            self._phi(np.maximum(t, self._phi.least))
-        )
-        return np.asarray(t + (np.exp(logs) / np.cumprod(k, axis=0)).sum(axis=0))
+        level = np.clip(t, self._phi.usable, ALMOST_ONE)
+        logs = self._phi.log_psi(level, self.dim - 1) + k * self._phi.log(level)
+        return np.asarray(np.minimum(t + (np.exp(logs) / np.cumprod(k, axis=0)).sum(axis=0), 1))
 
     @quiet
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
         # Radial sampling (McNeil and Neslehova 2009): phi(C(U)) is split at random.
-        radius = self._phi(
-            invert(
-                self._kendall_cdf,
-                self._tables[0],
-                generator.random(size),
-                derivative_error(self.dim - 1),
-            )
-        )
-        shares = generator.dirichlet(np.ones(self.dim), size)
-        return self._phi.inverse((radius[:, None] * shares).ravel()).reshape(size, self.dim)
+        tol = derivative_error(self.dim - 1)
+        level = invert(self._kendall_cdf, self._tables[0], generator.random(size), tol)
+        parts = self._phi.log(level)[:, None] + np.log(generator.dirichlet(np.ones(self.dim), size))
+        return self._phi.inverse(parts.ravel()).reshape(size, self.dim)
 
     def _margin(self, axes: tuple[int, ...]) -> Copula:
         if len(axes) == self.dim:
@@ -176,11 +173,13 @@ class Archimedean(Family):
 @quiet
 def generator_tail(copula: Copula, phi: Generator, total: float, corner: tuple[int, int]) -> Scalar:
     """Return a tail coefficient of a copula whose diagonal is psi(total phi(t))."""
+    if corner == (0, 0) and total == 1:
+        return 1.0
     if corner == (0, 0):
-        t = phi.least ** np.array([0.4, 0.5])
-        far, near = phi.inverse(total * phi(t)) / t
+        t = min(phi.least, phi.usable) ** np.array([0.4, 0.5])
+        far, near = phi.inverse(math.log(total) + phi.log(t)) / t
         if math.isclose(far, near, abs_tol=1e-10):
-            return float(near) if near > 1e-10 else 0.0
+            return 0.0 if near < 1e-10 else 1.0 if near > 1 - 1e-7 else float(near)
     if corner == (1, 1):
         power, error = phi.power_at_one()
         found = 2 - math.pow(total, 1 / power)

@@ -65,7 +65,7 @@ class ExtremeValue(ExtremeValueFamily):
         t = np.clip(t, 2.0**-53, 1 - 2.0**-53)
         if self._derivative is not None:
             return self._derivative(t)
-        return _derivatives.derivative(self._pickands, t, floor=1.0)[0]
+        return _derivatives.derivative(self._pickands, t, floor=1.0, patient=True)[0]
 
     def _stable_tail(self, x: Array, y: Array) -> Array:
         return np.asarray((x + y) * self._pickands(y / (x + y)))
@@ -77,7 +77,7 @@ class ExtremeValue(ExtremeValueFamily):
     def _log_bend(self, r: Array) -> Array:
         t = expit(-r)
         function, order = (self._pickands, 2) if self._derivative is None else (self._slope, 1)
-        bend = _derivatives.derivative(function, t, order, floor=1.0)[0]
+        bend = _derivatives.derivative(function, t, order, floor=1.0, patient=True)[0]
         return np.asarray(np.log(np.maximum(t * (1 - t) * bend, 0)))
 
     @cached_property

@@ -18,6 +18,7 @@ from discop.families._family import Bounds, solve_measure
 from discop.families._gaussian import Gaussian
 from discop.families._laws import Student, asinh_times, cosine, sinh_over
 from discop.families._logs import LOG2, log_cosh, log_gamma_variates
+from discop.families._student_rho import student_rho
 
 #: With more degrees of freedom, no value differs from the Gaussian one by 1e-11 of itself.
 _GAUSSIAN_DF = 1e17
@@ -145,6 +146,9 @@ class StudentT(Elliptical):
         normals = self._factor @ generator.standard_normal((self.dim, size))
         log_chi_square = log_gamma_variates(self._df / 2, size, generator) + LOG2
         return self._law.cdf(asinh_times(normals, -log_chi_square / 2)).T
+
+    def _spearman_rho(self) -> Scalar:
+        return student_rho(self._r, self._df)
 
     @quiet
     def _tail(self, corner: tuple[int, int]) -> Scalar:

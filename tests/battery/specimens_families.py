@@ -49,8 +49,6 @@ SPECIMENS = {
     "CuadrasAuge": lambda: dc.CuadrasAuge(0.4),
     "Galambos": lambda: dc.Galambos(1.2),
     "HuslerReiss": lambda: dc.HuslerReiss(1.5),
-    "MaxLinear": lambda: dc.MaxLinear([[0.5, 0.2], [0.3, 0.8], [0.2, 0]]),
-    "MaxLinear 3": lambda: dc.MaxLinear([[0.5, 0.2, 0], [0.5, 0.3, 0.4], [0, 0.5, 0.6]]),
     "Gaussian": lambda: dc.Gaussian(-0.6),
     "Gaussian 3": lambda: dc.Gaussian(CORR),
     "StudentT": lambda: dc.StudentT(0.5, 3.5),

@@ -6,8 +6,10 @@ import mpmath as mp
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.special import ndtr
 
 import discop as dc
+from discop.families._family import Family
 from tests.families import oracle
 
 POINTS = [(1e-10, 1e-10), (1e-30, 0.5), (0.3, 0.7), (0.5, 0.51), (1 - 1e-12, 1e-9), (0.999999,) * 2]
@@ -82,6 +84,8 @@ def test_archimedean_families_are_as_accurate_in_four_dimensions(family, theta):
         (0.8, np.inf, 0.5, 0.9),
         (0.5, 0.01, 1e-4, 0.02),
         (0.74, 1, 0.51, 0.5000001),
+        (-0.6, 4, 0.2, 0.9),
+        (0.999999, 7, 0.3, 0.3001),
         (-0.3, 2.5, 1e-100, 0.7),
         (0.9, 30, 1e-10, 1e-9),
         (-0.7, 300, 0.99, 0.004),
@@ -122,6 +126,28 @@ def test_a_cdf_neither_overflows_nor_cancels(copula, u, v, expected):
 )
 def test_a_conditional_quantile_survives_strong_or_negative_dependence(copula, q, given, expected):
     assert copula.conditional_ppf(q, given) == relative(expected, 1e-13)
+
+
+@pytest.mark.parametrize("df", [1, 2, 5, 6, 40])
+def test_the_series_for_whole_degrees_of_freedom_joins_the_quadrature(df):
+    points = np.random.default_rng(0).random((200, 2)) ** 4
+    for corr in -0.9999, 0.6:
+        nearby = dc.StudentT(corr, np.nextafter(df, 99)).cdf(points)
+        assert dc.StudentT(corr, df).cdf(points) == approx(nearby, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("df", [0.1, 3, 1e6])
+def test_student_rho_is_the_integral_of_the_cdf(df):
+    copula = dc.StudentT(-0.7, df)
+    assert copula.spearman_rho() == approx(Family._spearman_rho(copula), abs=1e-11)
+    assert dc.StudentT.from_rho(-1e-200, df).spearman_rho() == approx(-1e-200, rel=1e-12, abs=0)
+
+
+def test_a_gaussian_sample_is_the_normal_cdf_of_normal_draws():
+    draws = np.linalg.cholesky([[1, 0.6], [0.6, 1]]) @ np.random.default_rng(0).normal(
+        size=(2, 9999)
+    )
+    assert np.abs(dc.Gaussian(0.6).sample(9999, rng=0) / ndtr(draws).T - 1).max() < 2e-14
 
 
 def test_a_log_density_is_finite_where_the_density_underflows():

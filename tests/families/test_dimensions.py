@@ -134,20 +134,8 @@ def test_efgm_is_the_bernstein_copula_of_its_corner_densities():
         (lambda: dc.EFGM({(0, 1): 0.1, (1, 0): 0.2}), "twice"),
         (lambda: dc.EFGM({(0,): 0.1}), "2 or more distinct axes"),
         (lambda: dc.EFGM(0.5), "must map sets of axes"),
-        (lambda: dc.MaxLinear([[0.5, 1], [0.4, 0]]), "column 0 of weights sums to 0.9"),
-        (lambda: dc.MaxLinear([[1.5, 1], [-0.5, 0]]), r"weights\[1, 0\]"),
     ],
 )
-def test_inadmissible_interactions_and_weights_are_named(build, message):
+def test_inadmissible_interactions_are_named(build, message):
     with pytest.raises(dc.DiscopError, match=message):
         build()
-
-
-def test_one_common_shock_is_marshall_olkin():
-    shocks, named = dc.MaxLinear([[0.3, 0.7], [0.7, 0], [0, 0.3]]), dc.MarshallOlkin(0.3, 0.7)
-    u, v = np.random.default_rng(0).random((2, 50))
-    assert shocks.cdf(u, v) == approx(named.cdf(u, v), rel=1e-13)
-    assert shocks.conditional_cdf(u, v, given_axis=1) == approx(
-        named.conditional_cdf(u, v, given_axis=1)
-    )
-    assert shocks.kendall_tau() == approx(named.kendall_tau(), abs=1e-10)

@@ -89,7 +89,16 @@ def test_on_a_side_of_the_square_the_density_is_its_limit(copula, at_zero, at_on
 
 @pytest.mark.parametrize(
     "copula",
-    [dc.Clayton(300), dc.Clayton(-0.9), dc.Frank(-500), dc.Gaussian(0.99), dc.StudentT(0.5, 2.5)],
+    [
+        dc.Clayton(2),
+        dc.Gumbel(2),
+        dc.Frank(5),
+        dc.Clayton(300),
+        dc.Clayton(-0.9),
+        dc.Frank(-500),
+        dc.Gaussian(0.99),
+        dc.StudentT(0.5, 2.5),
+    ],
     ids=repr,
 )
 def test_a_fine_grid_is_bistochastic(copula):
@@ -104,6 +113,14 @@ def test_masses_are_volumes_on_any_grid(family, end, near, limit):
     for knots in [0, 1], [0, 1e-9, 0.3, 0.31, 1], [0, 0, 0.5, 1], np.linspace(0, 1, 100):
         lower, upper = (np.dstack(np.meshgrid(x, x)) for x in (knots[:-1], knots[1:]))
         assert np.abs(copula.restrict(knots).mass - copula.volume(lower, upper)).max() < 1e-13
+
+
+@pytest.mark.parametrize("copula", [dc.Clayton(2), dc.Gumbel(2), dc.Frank(5), dc.Gaussian(0.5)])
+@pytest.mark.parametrize("n", [1, 2, 141, 200])
+def test_a_grid_made_band_by_band_sums_to_the_cdf(copula, n):
+    u = np.arange(1, n + 1) / n
+    sums = copula.discretize(n).mass.cumsum(axis=0).cumsum(axis=1)
+    assert np.abs(sums - copula.cdf(u[:, None], u)).max() < 1e-14
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath as mp
 import numpy as np
 import pytest
 from pytest import approx
@@ -21,6 +22,11 @@ TWINS = {
     "linear": (lambda: dc.Archimedean(lambda t: 1 - t), dc.Countermonotone()),
     "scalar": (lambda: dc.Archimedean(lambda t: math.log(t) ** 2), dc.Gumbel(2)),
     "cancelling": (lambda: dc.Archimedean(lambda t: -np.log(1 - (1 - t) ** 3)), dc.Joe(3)),
+    "overflowing": (lambda: dc.Archimedean(lambda t: t**-300 - 1), dc.Clayton(300)),
+    "sharp": (
+        lambda: dc.ExtremeValue(lambda t: (t**500 + (1 - t) ** 500) ** 0.002),
+        dc.Gumbel(500),
+    ),
     "with shortcuts": (
         lambda: dc.Archimedean(
             lambda t: 1 / t - 1, inverse=lambda x: 1 / (1 + x), derivative=lambda t: -(t**-2)
@@ -48,6 +54,53 @@ def test_the_function_of_a_named_family_gives_that_family(name):
         assert own.pdf(U, V) == approx(named.pdf(U, V), rel=1e-5, abs=1e-7)
     assert own.kendall_tau() == approx(named.kendall_tau(), abs=1e-9)
     assert vars(own.tail_dependence()) == approx(vars(named.tail_dependence()), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("phi", "psi", "point"),
+    [
+        (lambda t, m: m.exp(2 / (t - 1)), lambda x: 1 + 2 / mp.log(x), (0.999, 0.9990003)),
+        (lambda t, m: m.exp(1 / t) - m.e, lambda x: 1 / mp.log(x + mp.e), (1e-3, 1.001e-3)),
+        (lambda t, m: m.exp(t**-2) - m.e, lambda x: mp.log(x + mp.e) ** -0.5, (0.02, 0.020003)),
+    ],
+    ids=["Nelsen 18", "Nelsen 19", "Nelsen 20"],
+)
+def test_a_generator_is_continued_where_it_leaves_the_range_of_floats(phi, psi, point):
+    copula = dc.Archimedean(lambda t: phi(t, np))
+    with mp.workdps(40):
+        exact = [
+            float(mp.diff(lambda u, v: psi(phi(u, mp) + phi(v, mp)), point, orders))
+            for orders in [(0, 0), (1, 0), (1, 1)]
+        ]
+    assert copula.cdf(point) == approx(exact[0], rel=1e-11)
+    assert copula.conditional_cdf(*point[::-1]) == approx(exact[1], rel=1e-6)
+    assert copula.conditional_ppf(exact[1], point[0]) == approx(point[1], rel=1e-9)
+    assert not copula.has_density or copula.pdf(point) == approx(exact[2], rel=1e-6)
+    assert max(vars(copula.tail_dependence()).values()) == 1
+    assert copula.sample(2000, rng=0).mean(axis=0) == approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("theta", [3, 5.625, 7.125, 20])
+def test_a_power_that_drowns_in_rounding_is_recovered(theta):
+    own, named = dc.Archimedean(lambda t: -np.log(1 - (1 - t) ** theta)), dc.Joe(theta)
+    points = named.sample(100, rng=0)
+    assert own.pdf(points) == approx(named.pdf(points), rel=2e-3)
+
+
+def test_a_light_zero_curve_is_still_a_singular_part():
+    # It carries -phi(0) / phi'(0), here 1%.
+    assert not dc.Archimedean(lambda t: (1 - t) / (1 + 99 * t)).has_density
+    assert dc.Archimedean(lambda t: 1 - t**0.999).has_density
+
+
+def test_a_pickands_function_that_bends_sharply_keeps_its_density():
+    points = dc.Gumbel(500).sample(100, rng=0)
+    assert TWINS["sharp"][0]().pdf(points) == approx(dc.Gumbel(500).pdf(points), rel=1e-4)
+
+
+def test_archimax_with_the_least_pickands_function_is_comonotone():
+    copula = dc.Archimax(lambda t: 1 - t, lambda t: np.maximum(t, 1 - t))
+    assert vars(copula.tail_dependence()) == {"lower": 1, "upper": 1}
 
 
 def test_a_kink_of_the_generator_puts_mass_on_a_level_curve():
@@ -82,7 +135,7 @@ def test_a_density_from_a_fourth_difference_comes_with_a_warning():
         (np.log, 2, "not be negative"),
         (lambda t: np.maximum(0.5 - t, 0) ** 2, 2, "positive below t = 1, but at t = 0.5"),
         (lambda t: np.where(t == 0, 5, 1 - t), 2, "continuous"),
-        (lambda t: t**-300 - 1, 2, "overflows"),
+        (lambda t: t**-3000 - 1, 2, "overflows"),
         (lambda t: 1 - t, 3, "not 3-monotone"),
         (lambda t: 1 - t**0.35, 4, "not 4-monotone"),
         (lambda t: np.log(1 - 0.4 * np.log(t)), 3, "not 3-monotone where t is near 0.9"),
