@@ -12,7 +12,7 @@ from typing import Any, cast, overload
 
 import numpy as np
 
-from discop._numeric.inputs import as_array, as_count, as_generator, show
+from discop._numeric.inputs import as_array, as_count, as_generator, check_flags, show
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.constructions._chains import finite_path, unit_path
@@ -257,6 +257,7 @@ def idempotent(
     >>> markov.idempotent([0, 1, 0]).matrix.tolist()
     [[0.5, 0.0, 0.5], [0.0, 1.0, 0.0], [0.5, 0.0, 0.5]]
     """
+    check_flags(exact=exact)
     labels = as_array(classes, "classes")
     if labels.ndim != 1 or not len(labels) or not (labels == np.floor(labels)).all():
         raise DiscopError(f"classes must be a list of integers, not {show(classes)}.")

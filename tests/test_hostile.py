@@ -63,6 +63,8 @@ RESHAPINGS = {
     "huge": lambda x: x * 1e306,
     "masked": lambda x: np.ma.masked_equal(x, x.flat[0]),
 }
+# An exception inside such a function, or inside a map given as `workers`, is the user's to see.
+CALLBACKS = {("bootstrap_interval", 0), ("copula_integral", 1)}
 
 
 def bind(name):
@@ -96,7 +98,12 @@ def replacements(value):
 def variations(name):
     _, arguments, keywords = bind(name)
     places = [*enumerate(arguments), *keywords.items()]
-    return [(place, new) for place, old in places for new in replacements(old)]
+    return [
+        (place, new)
+        for place, old in places
+        for new in replacements(old)
+        if not (callable(new) and (place == "workers" or (name, place) in CALLBACKS))
+    ]
 
 
 def assert_sound(result):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.frechet import within_bounds
-from discop._numeric.inputs import UserFunction, as_array, show
+from discop._numeric.inputs import UserFunction, as_array, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.quadrature import integrate_line
@@ -29,7 +29,7 @@ _STRAY, _ROUGH_STRAY = 1e-10, 2e-8
 
 
 def _listed(maps: Any) -> list[Any]:
-    listed = list(maps) if isinstance(maps, Iterable) else []
+    listed = list(maps) if is_collection(maps) else []
     if len(listed) < 2:
         raise DiscopError(f"maps must be a list of two or more maps, not {show(maps)}.")
     return listed

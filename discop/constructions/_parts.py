@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, to_scalar
-from discop._numeric.inputs import as_array, as_number, show
+from discop._numeric.inputs import as_array, as_number, is_collection, show
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula, as_copula
 from discop.errors import DiscopError
@@ -40,7 +40,7 @@ def all_finite(parts: Mapping[str, Any], dim: int | None = None) -> bool:
 
 def read_rows(rows: Any, name: str, form: str, *, empty: bool = False) -> list[tuple[Any, ...]]:
     """Return a list of tuples, each with the entries that `form` names."""
-    if not isinstance(rows, Iterable) or isinstance(rows, str):
+    if not is_collection(rows):
         raise DiscopError(f"{name} must be a list of {form}, not {show(rows)}.")
     listed = list(rows)
     if not (listed or empty):

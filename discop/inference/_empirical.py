@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import common_denominator, is_exact, to_fractions
-from discop._numeric.inputs import as_array, as_count, check_finite, show
+from discop._numeric.inputs import as_array, as_count, check_finite, check_flags, show
 from discop._numeric.limits import check_size
 from discop._numeric.observations import Observations, labels_of, read_observations
 from discop._numeric.points import chunks
@@ -50,6 +50,7 @@ def empirical_subcopula(
     >>> S.counts.tolist(), S.labels
     ([[1, 2, 0], [0, 0, 1]], ((1, 2), (5, 7, 9)))
     """
+    check_flags(exact=exact)
     read = read_observations(data, nan_policy=nan_policy, categories=categories)
     weights, exact = _read_weights(weights, read, exact)
     codes, labels = [], []
@@ -84,6 +85,7 @@ def empirical_copula(
     >>> D.mass[0].tolist()
     [Fraction(1, 3), Fraction(1, 6)]
     """
+    check_flags(exact=exact)
     n = as_count(n, "n")
     if isinstance(data, Subcopula):
         if weights is not None or categories is not None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.immutable import Immutable
-from discop._numeric.inputs import as_array, check_finite, show
+from discop._numeric.inputs import as_array, check_finite, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.quadrature import Integral, integrate
@@ -69,7 +69,7 @@ class Joint(Immutable):
 
         finite = mass if isinstance(mass, Subcopula) else Subcopula(mass)
         values = [np.arange(size) for size in finite.shape] if values is None else values
-        if not hasattr(values, "__len__") or len(values) != finite.dim:
+        if not is_collection(values) or len(values := list(values)) != finite.dim:
             raise DiscopError(f"values must hold {finite.dim} lists, not {show(values)}.")
         margins = []
         for axis, (listed, widths) in enumerate(zip(values, finite._widths, strict=True)):

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import as_array, as_generator, check_unit, show
+from discop._numeric.inputs import as_array, as_generator, check_unit, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.observations import read_observations
 from discop._numeric.types import Array, ArrayLike, Seed
@@ -115,7 +115,7 @@ def read_margins(margins: Any, dim: int) -> tuple[Margin, ...]:
         margins = margins.T if margins.shape[1] == dim else margins
     elif hasattr(margins, "columns") or isinstance(margins, Mapping):
         margins = [margins[key] for key in getattr(margins, "columns", margins)]
-    listed = list(margins) if isinstance(margins, Iterable) else [margins]
+    listed = list(margins) if is_collection(margins) else [margins]
     if len(listed) != dim:
         raise DiscopError(
             f"margins must list a distribution or a sample for each of {dim} variables, "

@@ -11,7 +11,7 @@ import numpy as np
 
 from discop._numeric.display import Displayed, Table
 from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import as_count, as_generator, show
+from discop._numeric.inputs import as_count, as_generator, check_flags, show
 from discop._numeric.limits import check_size
 from discop._numeric.points import chunks
 from discop._numeric.types import Array, Seed, Workers
@@ -73,6 +73,7 @@ class Resampling:
         sizes = [part.stop - part.start for part in chunks(self.count, batch)]
         entropy = self.generator.integers(2**63, size=2).tolist()
         tasks = list(zip(sizes, np.random.SeedSequence(entropy).spawn(len(sizes)), strict=True))
+        check_flags(progress=self.progress)
         label = name if self.progress else None
         return freeze(np.concatenate(run_tasks(partial(_run, draw), tasks, self.workers, label)))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from discop import families as _families
 from discop._numeric.display import Displayed, Table, cell_text
-from discop._numeric.inputs import as_choice, show
+from discop._numeric.inputs import as_choice, check_flags, is_collection, show
 from discop._numeric.types import ArrayLike, Workers
 from discop._numeric.workers import run_tasks
 from discop.copula import Copula, Independence
@@ -121,7 +121,7 @@ def select_sample(
     as_choice(criterion, ("aic", "bic"), "criterion")
     slow = _too_slow(sample) if families is None else ()
     families = _default_families(sample) if families is None else families
-    if isinstance(families, str) or not isinstance(families, Iterable):
+    if not is_collection(families):
         families = [families]
     models = [read_model(family, sample.dim) for family in families]
     if not models:
@@ -173,5 +173,6 @@ def select(
     >>> best.family.__name__, best.rotation
     ('Clayton', 180)
     """
+    check_flags(rotations=rotations, progress=progress)
     sample = read_sample(data, nan_policy, needs_counts="select")
     return select_sample(sample, families, criterion, rotations, workers, progress)

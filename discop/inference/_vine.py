@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.display import Displayed, Table
-from discop._numeric.inputs import as_axes, as_choice, as_count, show
+from discop._numeric.inputs import as_axes, as_choice, as_count, check_flags, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, ArrayLike, Workers
 from discop._numeric.workers import run_tasks
@@ -164,6 +164,7 @@ def fit_vine(
     >>> [edge.family.__name__ for edge in found.fits[0]]
     ['Clayton', 'Frank']
     """
+    check_flags(rotations=rotations, progress=progress)
     vine = DVine if as_choice(kind, ["C", "D"], "kind") == "D" else CVine
     as_choice(criterion, ["aic", "bic"], "criterion")
     if isinstance(data, Subcopula):
@@ -172,7 +173,7 @@ def fit_vine(
         raise DiscopError(
             f"estimator must be a function, given without families; it is {show(estimator)}."
         )
-    if isinstance(families, Iterable) and not isinstance(families, str):
+    if is_collection(families):
         families = list(families)
     sample = read_sample(data, nan_policy)
     depth = sample.dim - 1 if depth is None else min(as_count(depth, "depth"), sample.dim - 1)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from discop._numeric.inputs import show
+from discop._numeric.inputs import check_flags, show
 from discop._numeric.types import Array
 from discop.errors import DiscopError
 from discop.finite import Subcopula
@@ -117,6 +117,7 @@ def read_table(
     >>> table.labels
     (('low', 'high'), ('better', 'worse'))
     """
+    check_flags(blank_as_zero=blank_as_zero, exact=exact)
     with naming(path):
         source = open_source(path, decimal, delimiter, encoding, sheet, skip_rows)
         request = Request(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from discop._numeric.exact import uniform_grid
+from discop._numeric.inputs import check_flags
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.finite import DiscreteCopula, Subcopula
@@ -172,6 +173,7 @@ def mass(subject: Copula | Subcopula, *, scale: bool = True, ax: Axes | None = N
     >>> from discop import plot
     >>> ax = plot.mass(dc.MarshallOlkin(0.3, 0.7))
     """
+    check_flags(scale=scale)
     subject = bivariate(subject, "subject")
     axes: Axes = one_axes(ax)
     draw_mass(axes, subject, scale=scale)
