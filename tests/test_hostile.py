@@ -90,9 +90,8 @@ def replacements(value):
     yield from NUMBERS + OTHERS
     if isinstance(value, list | tuple | dict):
         yield from (with_first_entry(value, entry) for entry in [*NUMBERS, None, "text"])
-    if isinstance(value, list) and (array := np.array(value, dtype=object)).size:
-        if all(isinstance(x, int | float) for x in array.flat):
-            yield from (reshape(np.array(value)) for reshape in RESHAPINGS.values())
+    if type(value) is list and all(type(x) in (int, float) for x in np.array(value, object).flat):
+        yield from (reshape(np.array(value)) for reshape in RESHAPINGS.values())
 
 
 def variations(name):
