@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -70,6 +71,9 @@ class Points:
                 result[part][known] = function(rows[known])
 
         run_tasks(fill, list(chunks(len(result), size)), thread_count(workers))
+        if self.exact:
+            # Clipping leaves a plain 0 or 1.
+            result += Fraction(0)
         return result.reshape(self.shape + tail)
 
 

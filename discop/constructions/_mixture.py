@@ -91,6 +91,10 @@ class Mixture(Copula):
         """Whether the weights are Fractions and every part is rational."""
         return self._exact
 
+    def _is_rational(self, method: str) -> bool:
+        is_linear = method != "conditional_ppf"
+        return self.exact and is_linear and all(x._is_rational(method) for x in self._copulas)
+
     def _arguments(self) -> dict[str, Any]:
         return {"parts": self.parts}
 
@@ -121,7 +125,7 @@ class Mixture(Copula):
         return all(copula.has_density for copula in self._copulas)
 
     def _pdf(self, points: Array) -> Array:
-        return self._mean(lambda x: x._pdf(points))
+        return self._mean(lambda x: x._pdf(points), is_exact(points))
 
     def _logpdf(self, points: Array) -> Array:
         terms = np.array([copula._logpdf(points) for copula in self._copulas])
@@ -129,8 +133,10 @@ class Mixture(Copula):
             return np.asarray(np.logaddexp.reduce(terms + np.log(self._shares)[:, None], axis=0))
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        values = self._mean(lambda copula: copula._conditional_cdf(x, given, given_axis))
-        return np.where(x == 1, 1.0, np.minimum(values, 1))
+        values = self._mean(
+            lambda copula: copula._conditional_cdf(x, given, given_axis), is_exact(x)
+        )
+        return np.where(x == 1, 1, np.minimum(values, 1))
 
     def _rosenblatt(self, points: Array) -> Array:
         if self.dim == 2:

@@ -109,7 +109,8 @@ class Copula(Immutable, ABC):
     def pdf(self, *points: ArrayLike, workers: int = 1) -> Values:
         """Return the density, at points given as for `cdf`; a singular part is an error."""
         self._require_density()
-        return _unwrap(read_points(points, self.dim).map(self._pdf, workers=workers))
+        read = read_points(points, self.dim, fractions=self._is_rational("pdf"))
+        return _unwrap(read.map(self._pdf, workers=workers))
 
     def logpdf(self, *points: ArrayLike, workers: int = 1) -> Values:
         """Return the logarithm of the density, at points given as for `cdf`."""
@@ -337,6 +338,10 @@ class Copula(Immutable, ABC):
     def _takes_fractions(self) -> bool:
         """Whether `_cdf` gives Fractions at an object array of Fractions."""
         return self.exact
+
+    def _is_rational(self, method: str) -> bool:
+        """Tell the same of the hook of "pdf", "conditional_cdf" or "conditional_ppf"."""
+        return False
 
     def _cdf_at(self, u: float, v: float) -> float:
         return float(self._checked_cdf(np.array([[u, v]]))[0])

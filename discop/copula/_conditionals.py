@@ -42,7 +42,8 @@ def evaluate(
         )
     if dim == 2:
         hook = copula._conditional_ppf if inverse else copula._conditional_cdf
-        points = read_points([x, given], 2, names=[name, "given"])
+        rational = copula._is_rational("conditional_ppf" if inverse else "conditional_cdf")
+        points = read_points([x, given], 2, fractions=rational, names=[name, "given"])
         return points.map(lambda rows: hook(rows[:, 0], rows[:, 1], axes[0]))
     ordered = copula.margin([*axes, *(set(range(dim)) - set(axes))])
     columns = [*read_points([given], dim - 1).columns, x]

@@ -32,6 +32,9 @@ class _Fundamental(Copula):
     def _takes_fractions(self) -> bool:
         return True
 
+    def _is_rational(self, method: str) -> bool:
+        return True
+
     def _arguments(self) -> dict[str, Any]:
         return {"dim": self.dim}
 
@@ -76,7 +79,7 @@ class Independence(_Fundamental):
         return self._cdf(upper - lower)
 
     def _pdf(self, points: Array) -> Array:
-        return np.ones(len(points))
+        return np.ones(len(points), points.dtype)
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         return x.copy()
@@ -123,7 +126,7 @@ class Comonotone(_Fundamental):
         return np.asarray(np.maximum(length, 0 * abs(length)))
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        return (x >= given).astype(float)
+        return (x >= given).astype(x.dtype)
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
         return given.copy()
@@ -169,7 +172,7 @@ class Countermonotone(_Fundamental):
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
         # Either form may be the one in which the caller's point on the line was rounded.
-        return ((x >= 1 - given) | (x + given >= 1)).astype(float)
+        return ((x >= 1 - given) | (x + given >= 1)).astype(x.dtype)
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
         return 1 - given

@@ -81,6 +81,9 @@ class Bernstein(Copula):
         """Whether the masses are exact, so that rational results are Fractions."""
         return self._subcopula.exact
 
+    def _is_rational(self, method: str) -> bool:
+        return self.exact and method != "conditional_ppf"
+
     def _arguments(self) -> dict[str, Any]:
         return {"subcopula": self._subcopula, "degree": self._degree}
 
@@ -96,8 +99,12 @@ class Bernstein(Copula):
         return BetaMixture(Layout.of(self._control.margin(axes)).as_float())
 
     @cached_property
-    def _transposed(self) -> BetaMixture:
-        return self._mixture_of((1, 0))
+    def _transposed(self) -> Bernstein:
+        return Bernstein(self._subcopula.transpose(), self._degree[::-1])
+
+    def _given_first(self, given_axis: int, exact: bool) -> BetaMixture:
+        ordered = self._transposed if given_axis else self
+        return ordered._mixture if exact else ordered._floats
 
     @cached_property
     def _leading(self) -> list[BetaMixture]:
@@ -117,6 +124,8 @@ class Bernstein(Copula):
         return density, density < (FAINT if _basis.is_banded(max(self._degree)) else 1e-100)
 
     def _pdf(self, points: Array) -> Array:
+        if is_exact(points):
+            return self._mixture.map(self._mixture.density, points.T)
         density, faint = self._rough_pdf(points)
         if faint.any():
             density[faint] = np.exp(self._floats.log_density(points[faint].T))
@@ -138,11 +147,11 @@ class Bernstein(Copula):
         )
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        mixture = self._transposed if given_axis else self._floats
+        mixture = self._given_first(given_axis, is_exact(x))
         return self._last_given_rest(_basis.mixture_cdf, mixture, np.array([given, x]))
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        mixture = self._transposed if given_axis else self._floats
+        mixture = self._given_first(given_axis, exact=False)
         return self._last_given_rest(_basis.mixture_ppf, mixture, np.array([given, q]))
 
     def _rosenblatt(self, points: Array) -> Array:

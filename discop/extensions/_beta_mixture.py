@@ -134,7 +134,7 @@ class BetaMixture:
     def conditional_weights(self, given: Array) -> Array:
         """Return the law of the last index given the other coordinates; uniform if null."""
         weights = self.weights(list(map(_basis.beta_densities, self.shape, given)))
-        faint = np.flatnonzero(weights.sum(axis=0) < FAINT)
+        faint = np.flatnonzero(weights.sum(axis=0) < (0 if is_exact(given) else FAINT))
         for part in chunks(len(faint), 8 * _BLOCK // len(self.cells.masses)):
             terms = self.log_terms(given[:, faint[part]])
             top = terms.max(axis=0)

@@ -76,6 +76,9 @@ class Patchwork(Copula):
         """Whether the masses and the fills are exact, so that rational results are Fractions."""
         return self._subcopula.exact and all(x._takes_fractions for x in self._fills.copulas)
 
+    def _is_rational(self, method: str) -> bool:
+        return self.exact and all(fill._is_rational(method) for fill in self._fills.copulas)
+
     def _arguments(self) -> dict[str, Any]:
         return {"subcopula": self._subcopula, "fill": self.fill}
 
@@ -136,7 +139,7 @@ class Patchwork(Copula):
         return all(fill.has_density for fill in self._fills.copulas)
 
     def _pdf(self, points: Array) -> Array:
-        return self._floats.density(points, self._fills)
+        return self._cells_for(points).density(points, self._fills)
 
     def _logpdf(self, points: Array) -> Array:
         number, position, factors = self._floats.density_factors(points)
@@ -146,20 +149,22 @@ class Patchwork(Copula):
         return np.asarray(outside + np.where(outside > -np.inf, inside, 0))
 
     def _conditional_cdf(self, x: Array, given: Array, given_axis: int) -> Array:
-        cells = self._floats
+        cells = self._cells_for(x)
         axis = cells.axes[1 - given_axis]
         (row, s), (column, t) = cells.axes[given_axis].locate(given), axis.locate(x)
         found = cells.given(given_axis).find(row, column)
+        if not (self.has_density or is_exact(x)):
+            t = _rosenblatt.past_rounding(axis, column, t, x)
         inside = self._fills.apply(
             lambda fill, t, s: fill._conditional_cdf(t, s, given_axis),
             cells.cell_number(found.node, given_axis),
-            t if self.has_density else _rosenblatt.past_rounding(axis, column, t, x),
+            t,
             s,
         )
         return np.asarray(np.minimum(ratio(found.before + found.mass * inside, found.total, x), 1))
 
     def _conditional_ppf(self, q: Array, given: Array, given_axis: int) -> Array:
-        cells = self._floats
+        cells = self._cells_for(q)
         level, (row, s) = cells.given(given_axis), cells.axes[given_axis].locate(given)
         node, rest = level.quantile(row, q)
         t = self._fills.apply(
