@@ -53,7 +53,8 @@ class Generator(Immutable):
         t = checks.check_grid()
         used = t[((t >= self.least) | (self.top < math.inf)) & (t <= self.most)]
         self._check(used, self._value(used), dim)
-        self.knots = freeze(np.union1d(t[t >= self.usable], np.geomspace(self.usable, t[1], 1000)))
+        deep = np.geomspace(min(self.least, self.usable / 16), t[1], 1000)
+        self.knots = freeze(np.union1d(t[1:] if self.top == math.inf else t, deep))
         used = np.union1d(used, [*np.geomspace(self.least, used[1], 1000), self.most])
         self._table = tabulate(used, self._negative(used))
 

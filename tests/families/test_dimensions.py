@@ -139,3 +139,9 @@ def test_efgm_is_the_bernstein_copula_of_its_corner_densities():
 def test_inadmissible_interactions_are_named(build, message):
     with pytest.raises(dc.DiscopError, match=message):
         build()
+
+
+def test_a_geometric_frailty_gives_ali_mikhail_haq():
+    copula = dc.AliMikhailHaq(0.8, dim=3)
+    below = (copula.sample(50_000, rng=0) <= 0.5).all(axis=1)
+    assert below.mean() == approx(copula.cdf(0.5, 0.5, 0.5), abs=0.006)

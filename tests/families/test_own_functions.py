@@ -52,6 +52,8 @@ def test_the_function_of_a_named_family_gives_that_family(name):
         assert found == approx(expected, abs=1e-8)
     if named.has_density:
         assert own.pdf(U, V) == approx(named.pdf(U, V), rel=1e-5, abs=1e-7)
+    below = (own.sample(2000, rng=0) <= (0.4, 0.7)).all(axis=1)
+    assert below.mean() == approx(named.cdf(0.4, 0.7), abs=0.03)
     assert own.kendall_tau() == approx(named.kendall_tau(), abs=1e-9)
     assert vars(own.tail_dependence()) == approx(vars(named.tail_dependence()), abs=1e-6)
 
@@ -76,8 +78,16 @@ def test_a_generator_is_continued_where_it_leaves_the_range_of_floats(phi, psi, 
     assert copula.conditional_cdf(*point[::-1]) == approx(exact[1], rel=1e-6)
     assert copula.conditional_ppf(exact[1], point[0]) == approx(point[1], rel=1e-9)
     assert not copula.has_density or copula.pdf(point) == approx(exact[2], rel=1e-6)
+    assert not copula.has_density or copula.conditional_ppf(0.5, 0) < 1e-100
+    assert not copula.has_density or copula.cdf(1e-20, 1e-20) / 1e-20 == approx(1, rel=1e-7)
     assert max(vars(copula.tail_dependence()).values()) == 1
     assert copula.sample(2000, rng=0).mean(axis=0) == approx(0.5, abs=0.02)
+
+
+def test_a_power_that_underflows_near_one_keeps_its_density():
+    point = 1 - 1e-7, 1 - 1.01e-7
+    own = dc.Archimedean(lambda t: np.log(t) ** 40)
+    assert own.pdf(point) == approx(dc.Gumbel(40).pdf(point), rel=1e-5)
 
 
 @pytest.mark.parametrize("theta", [3, 5.625, 7.125, 20])
