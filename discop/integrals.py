@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, to_scalar, zeros
-from discop._numeric.inputs import as_array, check_finite, check_unit, show
+from discop._numeric.inputs import as_array, check_finite, check_unit, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, ArrayLike
 from discop.copula._base import Copula, Values, as_copula
@@ -31,7 +31,7 @@ def _name(criteria: _Criteria) -> str:
 def _read_mapping(capacity: Mapping[Any, Any], count: int) -> dict[_Criteria, Any]:
     weights: dict[_Criteria, Any] = {}
     for key, weight in capacity.items():
-        if not isinstance(key, Iterable) or not all(
+        if not is_collection(key) or not all(
             isinstance(i, Integral) and 0 <= int(i) < count for i in key
         ):
             raise DiscopError(
@@ -60,7 +60,7 @@ def _upper_sets(x: Array, order: Array) -> tuple[list[_Criteria], Array]:
 
 
 def _members(mask: int) -> _Criteria:
-    return frozenset(i for i in range(mask.bit_length()) if mask >> i & 1)
+    return frozenset(i for i, bit in enumerate(f"{mask:b}"[::-1]) if bit == "1")
 
 
 def _weights(capacity: Any, count: int, needed: list[_Criteria]) -> dict[_Criteria, Any]:
@@ -86,6 +86,27 @@ def _as_weight(criteria: _Criteria, weight: Any) -> Any:
     return number.item()
 
 
+def _suspect_pairs(
+    weights: dict[_Criteria, Any], count: int
+) -> Iterator[tuple[_Criteria, _Criteria]]:
+    """Yield pairs of a set and a larger one, among which any fall of the weight will show."""
+    # A gap in the table may hide the step at which the weight falls, so compare all pairs.
+    all_pairs = len(weights) < min(2**count, max(2**_FEW_CRITERIA, count**2))
+    work = 100 * len(weights) * (len(weights) if all_pairs else count**2)
+    check_size(work, "operations", f"checking the capacity of {len(weights):,} sets")
+    if all_pairs:
+        sets = sorted(weights, key=lambda x: (weights[x], len(x)))
+        sizes = np.array([len(x) for x in sets])
+        for k, larger in enumerate(sets):
+            heavier = k + np.flatnonzero(sizes[k:] < sizes[k])
+            yield from ((sets[i], larger) for i in heavier if sets[i] < larger)
+        return
+    whole = frozenset(range(count))
+    for criteria in weights:
+        yield from ((x, criteria) for i in criteria if (x := criteria - {i}) in weights)
+        yield from ((frozenset(), criteria), (criteria, whole))
+
+
 def _check_capacity(weights: dict[_Criteria, Any], count: int) -> None:
     def exceeds(a: Any, b: Any) -> bool:
         return bool(a - b > (_ROUNDING if isinstance(a - b, float) else 0))
@@ -96,20 +117,12 @@ def _check_capacity(weights: dict[_Criteria, Any], count: int) -> None:
                 f"the capacity of {_name(criteria)} is {show(weights[criteria])}, "
                 f"but must be {wanted}."
             )
-    whole = frozenset(range(count))
-    # A gap in the table may hide the step at which the weight falls, so compare all pairs.
-    all_pairs = len(weights) < min(2**count, 2**_FEW_CRITERIA)
-    for larger, weight in weights.items():
-        if all_pairs or larger == whole:
-            subsets = [x for x in weights if x < larger]
-        else:
-            subsets = [x for i in larger if (x := larger - {i}) in weights] + [frozenset()]
-        for smaller in subsets:
-            if exceeds(weights[smaller], weight):
-                raise DiscopError(
-                    f"the capacity is not monotone: {_name(smaller)} has {show(weights[smaller])}, "
-                    f"but the larger set {_name(larger)} only {show(weight)}."
-                )
+    for smaller, larger in _suspect_pairs(weights, count):
+        if exceeds(weights[smaller], weights[larger]):
+            raise DiscopError(
+                f"the capacity is not monotone: {_name(smaller)} has {show(weights[smaller])}, "
+                f"but the larger set {_name(larger)} only {show(weights[larger])}."
+            )
 
 
 def copula_integral(

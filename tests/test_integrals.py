@@ -82,3 +82,9 @@ def test_tied_scores_need_no_capacity_between_them():
 def test_a_bad_capacity_or_score_is_named(x, capacity, message):
     with pytest.raises(dc.DiscopError, match=message):
         copula_integral(x, capacity, PI)
+
+
+def test_an_additive_capacity_on_many_criteria_gives_the_mean():
+    scores = np.linspace(0, 1, 1000) ** 2
+    found = copula_integral(scores, lambda criteria: len(criteria) / 1000, dc.Independence())
+    assert found == pytest.approx(scores.mean())

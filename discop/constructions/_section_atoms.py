@@ -22,12 +22,6 @@ def as_extreme(extreme: Extreme) -> str | None:
     return None if extreme is None else as_choice(extreme, ("least", "greatest"), "extreme")
 
 
-def within_bounds(values: Array, u: Array, v: Array) -> Array:
-    """Remove the rounding that would carry a cdf past W or M, and so make its margins exact."""
-    low, high = np.minimum(u, v), np.maximum(u, v)
-    return np.asarray(np.clip(values, np.maximum(low - (1 - high), 0), low))
-
-
 class TwoAtoms(Copula):
     """A copula whose conditional laws have two atoms, so that each measure is a single integral."""
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._section_atoms import Atoms, Extreme, TwoAtoms, as_extreme, within_bounds
+from discop.constructions._section_atoms import Atoms, Extreme, TwoAtoms, as_extreme
 from discop.constructions._section_curve import Curve
 from discop.constructions._section_valleys import Valleys
 from discop.copula._base import Copula
@@ -89,7 +90,7 @@ class DiagonalCopula(_WithDiagonal):
 
     def _cdf(self, points: Array) -> Array:
         u, v = points.T
-        return within_bounds((self._delta(u) + self._delta(v)) / 2, u, v)
+        return within_bounds((self._delta(u) + self._delta(v)) / 2, points)
 
     def _atoms(self, given: Array, given_axis: int) -> Atoms:
         # The smaller and the larger of U and V are comonotone.
@@ -119,7 +120,7 @@ class Bertino(_WithDiagonal):
         low, high = np.minimum(*points.T), np.maximum(*points.T)
         at_ends = np.maximum(self._delta(low), self._delta(high) - (high - low))
         inside = low - self._valleys.lowest_between(low, high)
-        return within_bounds(np.maximum(at_ends, inside), low, high)
+        return within_bounds(np.maximum(at_ends, inside), points)
 
     def _atoms(self, given: Array, given_axis: int) -> Atoms:
         slope = 1 - self._delta.slope(given)
@@ -166,7 +167,7 @@ class OppositeDiagonalCopula(TwoAtoms):
 
     def _cdf(self, points: Array) -> Array:
         u, v = points.T
-        return within_bounds(u - self._mirror._cdf(np.array([u, 1 - v]).T), u, v)
+        return within_bounds(u - self._mirror._cdf(np.array([u, 1 - v]).T), points)
 
     def _atoms(self, given: Array, given_axis: int) -> Atoms:
         if given_axis == 1:

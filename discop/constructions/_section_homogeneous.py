@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.points import chunks
 from discop._numeric.quadrature import integrate
 from discop._numeric.roots import first_true
 from discop._numeric.types import Array, Scalar
-from discop.constructions._section_atoms import within_bounds
 from discop.constructions._section_curve import Curve
 from discop.constructions._section_diagonal import as_diagonal, tail_of_source
 from discop.copula._base import Copula
@@ -85,7 +85,7 @@ class QuasiHomogeneous(Copula):
 
     def _cdf(self, points: Array) -> Array:
         high, e = self._coordinates(*points.T)
-        return within_bounds(self._phi(high * e), *points.T)
+        return within_bounds(self._phi(high * e), points)
 
     def _partials(self, high: Array, e: Array) -> tuple[Array, Array]:
         """Return the derivatives of C along the smaller and along the larger coordinate."""

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import as_number, show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._section_atoms import Atoms, Extreme, TwoAtoms, as_extreme, within_bounds
+from discop.constructions._section_atoms import Atoms, Extreme, TwoAtoms, as_extreme
 from discop.constructions._section_curve import Curve
 from discop.copula._base import Copula
 from discop.errors import DiscopError
@@ -57,7 +58,7 @@ class HorizontalCopula(_WithHorizontal):
 
     def _cdf(self, points: Array) -> Array:
         u, v = points.T
-        return within_bounds(self._broken_line(v, self._below(u), u), u, v)
+        return within_bounds(self._broken_line(v, self._below(u), u), points)
 
     def _has_density(self) -> bool:
         return True
@@ -124,7 +125,7 @@ class HorizontalBound(_WithHorizontal, TwoAtoms):
     def _cdf(self, points: Array) -> Array:
         u, v = points.T
         beyond = (np.maximum if self._greatest else np.minimum)(v - self._b, 0)
-        return within_bounds(self._below(u) + beyond, u, v)
+        return within_bounds(self._below(u) + beyond, points)
 
     def _atoms(self, given: Array, given_axis: int) -> Atoms:
         b = self._b

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from discop._numeric.types import Array
-from discop.copula import Copula
+from discop.copula import Comonotone, Copula
 from discop.errors import TooLargeError, UndecidedError
 from discop.lp import FrechetClass
 from discop.lp._statement import Needs
@@ -28,6 +28,7 @@ _PLANE, _CROWDED = 1_000_000, 250_000
 _SPACE = 20_000
 _PROBES = np.r_[0, expit(np.linspace(-21, 21, 1025)), 1]
 _FINE = 4096
+_BLOCKS = (1, 2, 4, 8)
 
 
 def fits(copula: Copula, members: FrechetClass) -> bool:
@@ -123,14 +124,17 @@ class Search:
     def _polish(self, member: Copula, threshold: float, count: int) -> None:
         """Rearrange a member, and keep the result if it is better and still fits."""
         knots = [self._knots(axis, threshold, min(count, 100)) for axis in range(self._dim)]
-        grid = [np.unique(np.r_[x, y].round(15)) for x, y in zip(knots, self._stated, strict=True)]
+        # An integral such as rho may survive if the mass stays within blocks, or within cells.
+        blocks = [np.linspace(0, 1, k + 1) for k in (_BLOCKS if self._has_integrals else [1])]
+        choices = [[np.union1d(x.round(15), even) for x in self._stated] for even in blocks]
+        grid = [np.union1d(x.round(15), y) for x, y in zip(knots, choices[-1], strict=True)]
         if math.prod(map(len, grid)) > _PLANE:
             return
-        # An integral such as rho may survive if the mass stays within the finer cells.
-        for strips in [self._stated, grid][: 1 + self._has_integrals]:
+        for strips in choices + [grid] * self._has_integrals:
             found = polish(self._tails, member, grid, strips, min(600 * count, 50_000))
             if found.value > self.bracket.value and fits(found.witness(), self._members):
                 self.bracket = self.bracket.joined(found)
+                return
 
     def _is_bound(self, threshold: float, count: int, tol: float) -> bool:
         """Try to prove that no member passes the threshold, and keep whatever is learnt."""
@@ -145,11 +149,8 @@ class Search:
         # Integrals and curves make the engine refine too, which must keep pace with the staircase.
         cells = min((count + 100) ** self._dim, 2 * self._most**self._dim)
         end = self._members._least(-stairs.probability(reach), tol=tol, max_cells=cells)
-        # A tie with the mass of the tail proves a worst case, but not a best one.
-        proved = -end.bound <= self._tails.mass + (0.75 if self._tails.worst else -0.75) * SLIVER
-        if proved:
-            bound = max(stairs.greatest_outside(reach), self.bracket.value)
-            self.bracket = self.bracket.joined(Bracket(bound, -math.inf, self.bracket.witness))
+        if proved := -end.bound <= self._tails.proving:
+            self.bracket = self.bracket.below(stairs.greatest_outside(reach))
         else:
             self.offer(end.member, threshold, knots)
             self._nearest = end.member, threshold
@@ -158,6 +159,10 @@ class Search:
     def refinements(self, goal: Callable[[], float]) -> Iterator[Bracket]:
         """Yield ever closer brackets from ever finer grids; `goal` gives the gap that will do."""
         count, first = min(16, self._most), True
+        # A member with room to spare in its statements can be rearranged in large blocks.
+        if self._may_polish and self._has_integrals and fits(Comonotone(self._dim), self._members):
+            self._polish(Comonotone(self._dim), self.bracket.bound, count)
+            yield self.bracket
         while True:
             # A coarse grid nearly finds the bound. Finer ones mostly serve to find members.
             high, low = self.bracket.bound, self.bracket.value

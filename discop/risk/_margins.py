@@ -158,11 +158,11 @@ def _lattice(distribution: Any, median: Any, name: str) -> Discrete:
     if heavy[0]:
         masses[0] += max(rest, 0)
         mean = float(distribution.mean())
-        excess = max(mean - masses @ atoms, 0) if math.isfinite(mean) else math.inf
+        excess = max(mean - float(masses @ atoms), 0) if math.isfinite(mean) else math.inf
     keep = masses > _NEGLIGIBLE
     top, bottom = atoms[keep][[0, -1]]
-    beyond = (excess if top < support[1] else None, 0.0 if bottom > support[0] else None)
-    return Discrete(atoms[keep], masses[keep], beyond)
+    above, below = heavy[0] or masses[atoms > top].any(), masses[atoms < bottom].any()
+    return Discrete(atoms[keep], masses[keep], (excess if above else None, 0.0 if below else None))
 
 
 def _shifted_lattice(frozen: Any, name: str) -> Discrete:

@@ -121,12 +121,12 @@ def value_at_risk(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -
     margin = as_margin(losses, "losses")
     sign, tail = (-1, float(level)) if level < 0.5 else (1, float(1 - level))
     margin = margin if sign == 1 else margin.negated()
-    if isinstance(margin, Discrete):
-        if margin.beyond[0] is not None and tail < margin.edges[1]:
-            raise DiscopError(f"the level {float(level)} is too far in the tail of this law.")
-        # A cdf that is within rounding of the level reaches it.
-        tail *= 1 + sign * TIE
-    return sign * float(margin.value(np.array(tail))) + 0.0
+    if isinstance(margin, Discrete) and margin.beyond[0] is not None and tail < margin.edges[1]:
+        raise DiscopError(f"the level {float(level)} is too far in the tail of this law.")
+    # Where the quantile jumps, a cdf that is within rounding of the level reaches it.
+    at, below = margin.value(tail * np.array([1, 1 + sign * TIE]))
+    jumps = isinstance(margin, Discrete) or not math.isclose(at, below, abs_tol=1e-12)
+    return sign * float(below if jumps else at) + 0.0
 
 
 def expected_shortfall(losses: ArrayLike, level: Scalar, weights: ArrayLike = None) -> Scalar:

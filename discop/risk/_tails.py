@@ -39,6 +39,10 @@ class Bracket:
         best = other if other.value > self.value else self
         return Bracket(min(self.bound, other.bound), best.value, best.witness)
 
+    def below(self, bound: float) -> Bracket:
+        """Return it with another bound, if that is better."""
+        return Bracket(min(self.bound, max(bound, self.value)), self.value, self.witness)
+
 
 class Tails:
     """The margins as risks, each seen from the end that matters."""
@@ -50,6 +54,8 @@ class Tails:
         self.mass = float(1 - level if worst else level)
         #: A quantile rises only once more than 1 - level lies above it, but falls at equality.
         self.needed = self.mass + SLIVER if worst else self.mass
+        #: A threshold is a bound if no more passes it. So a tie proves a worst case only.
+        self.proving = self.mass + (0.75 if worst else -0.75) * SLIVER
         #: Roughly the probability that moves as a threshold crosses the whole range.
         self.thin = float(min(level, 1 - level))
         self.discrete = all(isinstance(x, Discrete) for x in margins)

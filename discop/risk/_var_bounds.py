@@ -23,6 +23,7 @@ from discop.risk._informed import Search, fits, has_few_atoms
 from discop.risk._makarov import makarov
 from discop.risk._margins import Margin, as_margin, is_distribution
 from discop.risk._measures import as_level
+from discop.risk._ranks import range_of_rho, with_rho
 from discop.risk._rearrangement import rearrangements
 from discop.risk._tails import Bracket, Tails
 
@@ -99,7 +100,7 @@ class _Range:
     """The brackets on the best case, negated, and on the worst, narrowed in turn."""
 
     def __init__(self, margins: list[Margin], level: Fraction, tol: float) -> None:
-        self.tol = tol
+        self.tol, self._least_gap = tol, 0.0
         self.tails = [Tails(margins, level, worst=worst) for worst in (False, True)]
         self.sources = [(makarov if len(margins) == 2 else rearrangements)(x) for x in self.tails]
         self.ends = [next(source) for source in self.sources]
@@ -114,9 +115,12 @@ class _Range:
         size = max(map(abs, bounds))
         return self.tol * sum(bounds) if sum(bounds) > 1e-11 * size else 1e-9 * size
 
+    def _enough(self) -> float:
+        return max(self.goal(), self._least_gap)
+
     def narrow(self) -> None:
         live = [0, 1]
-        while wide := [k for k in live if self.ends[k].gap > self.goal()]:
+        while wide := [k for k in live if self.ends[k].gap > self._enough()]:
             k = max(wide, key=lambda k: self.ends[k].gap)
             if (found := next(self.sources[k], None)) is None:
                 live.remove(k)
@@ -126,7 +130,7 @@ class _Range:
     def restrict(self, stated: FrechetClass | None) -> None:
         """Go on with linear programs where they can help; only copulas that fit count from here."""
         # Statements can shrink the range to a point, of which no share could ever be reached.
-        least = self.goal() / 20
+        self._least_gap = self.goal() / 20
         for k, tails in enumerate(self.tails):
             end = self.ends[k]
             if stated is None and (end.gap <= self.goal() or not has_few_atoms(tails)):
@@ -139,7 +143,9 @@ class _Range:
                 search = Search(tails, members, -self.ends[1 - k].bound, unmet)
                 search.offer(as_floats(members._member(members._effort())), end.bound)
             self.ends[k] = search.bracket
-            self.sources[k] = search.refinements(lambda: max(self.goal(), least))
+            self.sources[k] = search.refinements(self._enough)
+            if stated and (span := range_of_rho(stated)):
+                self.sources[k] = with_rho(tails, *span, search.bracket, stated._effort().clock)
         self.narrow()
 
 

@@ -117,6 +117,31 @@ def test_a_greatest_copula_exists_only_for_the_diagonal_of_a_shuffle():
         dc.opposite_diagonal_copula(lambda t: t * (1 - t), extreme="least")
 
 
+@pytest.mark.parametrize(
+    "slopes, exists",
+    [
+        ([0, 0, 2, 0, 2, 2], True),
+        ([0, 2, 1, 0, 2], True),
+        ([0, 1, 2], False),
+        ([0.5, 0.5, 2], False),
+    ],
+)
+def test_the_linear_program_agrees_on_whether_there_is_a_greatest_copula(slopes, exists):
+    n = len(slopes)
+
+    def delta(t):
+        return np.interp(t, np.arange(n + 1) / n, np.cumsum([0, *slopes]) / n)
+
+    upper = dc.CheckerboardClass([dc.lp.has_diagonal(delta)], 2 * n).envelope(2 * n).upper
+    if exists:
+        t = np.linspace(0, 1, 2 * n + 1)
+        assert np.allclose(upper, dc.diagonal_copula(delta, extreme="greatest").cdf(t[:, None], t))
+    else:
+        assert np.diff(np.diff(upper, axis=0), axis=1).min() < -0.01
+        with pytest.raises(dc.DiscopError, match="no greatest"):
+            dc.diagonal_copula(delta, extreme="greatest")
+
+
 def test_mayor_torrens_has_its_own_formula():
     delta = polygon([0, 0.3, 0.5, 0.8, 1], [0, 0, 0.4, 0.7, 1])
     formula = np.maximum(delta(np.maximum(U, V)) - abs(U - V), 0)

@@ -91,3 +91,13 @@ def test_a_heavy_discrete_tail_keeps_its_mean():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(dc.DiscopError, match=message):
         expected_shortfall(*arguments)
+
+
+def test_the_value_at_risk_is_the_near_side_of_a_gap_in_the_support():
+    for weights, level in ([1, 0, 1], 0.5), ([1, 0, 9], 0.1):
+        law = stats.rv_histogram((weights, [0, 1, 2, 3]))
+        assert value_at_risk(law, level) == pytest.approx(1)
+
+
+def test_a_lattice_law_with_one_atom_has_no_tail():
+    assert value_at_risk(stats.poisson(0), 0.99) == expected_shortfall(stats.poisson(0), 0.99) == 0

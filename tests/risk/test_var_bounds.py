@@ -143,6 +143,53 @@ def test_the_true_copula_lies_inside_and_the_witnesses_fit():
     assert_attained(bounds, margins)
 
 
+@pytest.mark.parametrize("level, least", [(0.9, 0.5), (0.9, 0.9), (0.25, 0.95)])
+def test_a_high_rho_leaves_room_for_one_reversed_block(level, least):
+    # A block of W on the diagonal of M costs twice the cube of its width in rho.
+    width, bounds = ((1 - least) / 2) ** (1 / 3), var_bounds([UNIFORM] * 2, level, [rho >= least])
+    best, worst = 2 * level - min(width, level), 2 * level + min(width, 1 - level)
+    assert best - bounds.gap <= bounds.lower <= best
+    assert worst <= bounds.upper <= worst + bounds.gap
+    assert_attained(bounds, [UNIFORM] * 2)
+
+
+@pytest.mark.parametrize(
+    "margins, fact, truth",
+    [
+        ([stats.lognorm(1)] * 2, rho == 0, dc.Independence()),
+        ([stats.cauchy(), stats.poisson(3)], 1 - 2 * rho <= -0.8, dc.Gumbel(4)),
+        ([stats.expon(), np.arange(20.0) ** 0.5], rho.between(-0.8, -0.7), dc.Frank(-7)),
+    ],
+)
+def test_a_range_of_rho_is_met_by_both_witnesses(margins, fact, truth):
+    bounds = var_bounds(margins, 0.9, [fact], tol=0.02)
+    actual = value_at_risk(dc.Joint(truth, margins).sample(40_000, rng=0).sum(axis=1), 0.9)
+    assert fact.holds(truth) and bounds.lower < actual < bounds.upper
+    assert fact.holds(bounds.minimizer, tol=1e-11) and fact.holds(bounds.maximizer, tol=1e-11)
+    assert_attained(bounds, margins)
+
+
+def test_a_low_rho_is_bracketed_like_the_general_search():
+    # The second statement is always true, and only leads to the other method.
+    margins, facts = [UNIFORM, stats.uniform(0, 2)], [rho <= -0.9, C(0.5, 0.5) >= 0]
+    own = var_bounds(margins, 0.8, facts[:1], tol=0.02)
+    general = var_bounds(margins, 0.8, facts, tol=0.4)
+    for a, b in (own, general), (general, own):
+        assert a.lower <= b.lower + b.gap and a.upper >= b.upper - b.gap
+
+
+def test_a_rho_of_one_adds_the_quantiles():
+    bounds = var_bounds([PARETO, stats.poisson(3)], 0.99, [rho == 1])
+    assert (bounds.lower, bounds.upper) == approx((17, 17))
+
+
+def test_three_risks_can_be_mixed_within_what_rho_allows():
+    facts = [rho[0, 1] >= 0.5, rho[1, 2] >= 0.5]
+    bounds = var_bounds([UNIFORM] * 3, 0.9, facts, tol=0.6)
+    assert all(x.holds(y) for x in facts for y in (bounds.minimizer, bounds.maximizer))
+    assert_attained(bounds, [UNIFORM] * 3)
+
+
 @pytest.mark.parametrize("light", [stats.norm(), stats.poisson(2)])
 def test_a_light_unbounded_tail_does_not_hide_a_statement(light):
     margins, seldom = [stats.lognorm(0.3, scale=50), light], exceedance(0.9, 0.2) == 0

@@ -1,0 +1,28 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from discop.lp._highs import Clock
+from discop.risk._margins import as_margin
+from discop.risk._ranks import _Grid
+from discop.risk._tails import Tails
+
+
+@pytest.mark.parametrize("count", [2, 3, 6])
+@pytest.mark.parametrize(
+    "law, level, width",
+    [(stats.uniform(), 0.5, 0.2), (stats.uniform(), 0.05, 0.9), (stats.beta(1, 0.4), 0.2, 0.8)],
+)
+def test_no_grid_however_coarse_proves_less_than_a_reversed_block_attains(law, level, width, count):
+    # M with a block of W from the level on has this rho, and at least this sum on its tail.
+    least, u = 1 - 2 * width**3, np.linspace(0, width, 1001)
+    attained = (law.ppf(level + u) + law.ppf(level + width - u)).min()
+    tails = Tails([as_margin(law, "law")] * 2, Fraction(level), worst=True)
+    bounds = [
+        _Grid(tails, threshold, count, 0.1).bound(threshold + slack, least, 1, Clock(None))
+        for threshold in attained + np.array([-0.05, -0.01, -0.002, 0.2])
+        for slack in (0.001, 0.1)
+    ]
+    assert attained <= min(bounds) < np.inf
