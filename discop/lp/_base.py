@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 
 from discop._numeric.exact import to_fractions
 from discop._numeric.immutable import Immutable, freeze
-from discop._numeric.inputs import as_choice, as_count, as_number, show
+from discop._numeric.inputs import as_choice, as_count, as_number, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.rounding import restore_margins
 from discop._numeric.types import ArrayLike
@@ -52,7 +52,7 @@ _MOST_VARIABLES = 31
 def _read_statements(statements: Any) -> tuple[Statement, ...]:
     if isinstance(statements, Statement):
         return (statements,)
-    if not isinstance(statements, Iterable) or isinstance(statements, str):
+    if not is_collection(statements):
         raise DiscopError(f"statements must be a list of statements, not {show(statements)}.")
     listed = tuple(statements)
     for i, statement in enumerate(listed):
@@ -153,7 +153,7 @@ class CopulaClass(Immutable):
         try:
             yield
         except Refuted as refuted:
-            verdict = self._infeasible(refuted.certificate, effort)
+            self._verdict = verdict = self._infeasible(refuted.certificate, effort)
             raise InfeasibleError(str(verdict), verdict) from None
 
     def _infeasible(self, certificate: Certificate, effort: Effort) -> Verdict:
@@ -162,6 +162,11 @@ class CopulaClass(Immutable):
 
     def _read_quantity(self, q: Any) -> Quantity:
         quantity = as_quantity(q, "q")
+        if (needed := quantity._dim or quantity._least_dim) > self.dim:
+            raise DiscopError(
+                f"{quantity} speaks of {needed} variables, but this class has {self.dim}: "
+                f"make it with dim={needed}."
+            )
         quantity._check_dim(self.dim)
         return quantity
 
@@ -242,8 +247,13 @@ class CopulaClass(Immutable):
         )
 
     def _sizes(self, *sizes: int) -> Sequence[int]:
-        """Return these sizes in two dimensions, and in more those with about as many cells."""
-        return sizes if self.dim == 2 else [max(2, int(n ** (2 / self.dim))) for n in sizes]
+        """Return sizes with about as many cells as these have in two dimensions.
+
+        Each is a multiple of the n on whose grid a member must meet the prescribed functions.
+        """
+        step = Plan(self._question).resolution
+        wanted = (max(2, int(n ** (2 / self.dim))) for n in sizes)
+        return sorted({max(1, n // step) * step for n in wanted})
 
     def max_entropy(self, n: int | None = None) -> Checkerboard:
         """Return the checkerboard member on I_n whose density has the greatest entropy.

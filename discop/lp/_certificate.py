@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -50,6 +49,10 @@ def combine(model: Model, weighted: Iterable[tuple[Rows, Sequence[Any]]]) -> tup
     return floor, Fraction(total.max(), denominator)
 
 
+def _is_plain(number: Fraction) -> bool:
+    return type(number.numerator) is type(number.denominator) is int
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Certificate(Displayed):
     """A proof that some statements cannot all hold: multipliers that add up to a contradiction.
@@ -60,7 +63,8 @@ class Certificate(Displayed):
     multipliers : tuple of tuple of Fraction
         For each statement, one number for each of its rows on the grid.
     margin_multipliers : tuple of Fraction
-        One number for each strip of the grid, whose mass is its width.
+        One number for each strip of the grid, whose mass is its width. A proof about three or
+        more rank correlations may go on with one for each variance that cannot be negative.
 
     Examples
     --------
@@ -99,7 +103,8 @@ class Certificate(Displayed):
         # An inner model leaves out copulas, unless it is asked about checkerboards only.
         if not model.is_valid() or (model.fills and model.n is None):
             return False
-        if not all(issubclass(kind, Rational) for kind in set(map(type, numbers))):
+        # Floats round, and NumPy's integers overflow, also inside a Fraction.
+        if not all(type(y) in (int, Fraction) and _is_plain(y) for y in numbers):
             return False
         try:
             floor, largest = combine(model, self._rows())

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from discop._numeric.inputs import as_count
+from discop._numeric.inputs import as_count, check_flags
 from discop._numeric.types import Array
 from discop.errors import (
     ConvergenceWarning,
@@ -120,6 +120,7 @@ class CheckerboardClass(CopulaClass):
         Solvers give about eight digits. The result is the exact member within their tolerance,
         in floats unless `exact`; if there is none, the solver was wrong, and that is an error.
         """
+        check_flags(exact=exact)
         masses = _pulp.read_solution(variables, (self.n,) * self.dim) / self.n
         effort, program = self._effort(), self._program()
         try:
@@ -158,7 +159,7 @@ def extend(
         point = matrices._member(matrices._effort())
     else:
         end = matrices._least(as_quantity(minimize, "minimize"))
-        if end.gap > 1e-6 * max(1, abs(end.value)):
+        if end.gap > 1e-3 * max(1, abs(end.value)):
             message = f"the extension is up to {end.gap:.2g} from the optimum: {end.reason}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         point = end.point

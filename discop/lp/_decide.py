@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +18,15 @@ from discop.lp._members import Member, NamedMembers, Point, extreme_member, rech
 from discop.lp._model import Model
 from discop.lp._program import Program
 from discop.lp._proof_parts import grid_name
+from discop.lp._quantity import Comparison
 from discop.lp._solver import Effort, Session, Solution
+from discop.lp._squares import gaussian_member, with_squares
 from discop.lp._statement import Statement
 from discop.lp._tables import Extends
 
 #: The sharper bound of rho is tried on models with up to this many variables.
 _TANGENT_SIZE = 60_000
+_CROWDED_SIZE = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,10 @@ def decide(question: Question, effort: Effort) -> Member | Certificate | Open:
             return member
         plan = Plan(question)
         if not plan.decides:
-            return _bracket(plan, effort)
+            found = _bracket(plan, effort)
+            if question.has_functions and not isinstance(found, Certificate):
+                return _proof_between_knots(question, effort) or found
+            return found
         return _coarse_proof(plan, effort) or _solve(plan.model(), question, effort)
     except Stopped as stop:
         return Open(str(stop))
@@ -73,38 +80,74 @@ def _coarse_proof(plan: Plan, effort: Effort) -> Certificate | None:
             break
         kept = (sorted({(len(x) - 1) * k // parts for k in range(parts + 1)}) for x in knots)
         model = Model(tuple(tuple(x[i] for i in ids) for x, ids in zip(knots, kept, strict=True)))
-        session = Session(Program(model, tables), effort)
-        solution = session.minimise(None)
-        if not solution.fits and (proof := find_proof(session, solution)):
+        if proof := _refute(model, tables, effort)[0]:
+            return proof
+    return None
+
+
+def _refute(
+    outer: Model, statements: Sequence[Statement], effort: Effort, start: Array | None = None
+) -> tuple[Certificate | None, Solution]:
+    """Return a proof that an outer model is empty, if there is one, and its closest point."""
+    session = Session(Program(outer, statements), effort, start)
+    solution = session.minimise(None)
+    return None if solution.excess < 1e-10 else find_proof(session, solution), solution
+
+
+def _proof_between_knots(question: Question, effort: Effort) -> Certificate | None:
+    """Look for a clash of functions that the grid of a witness would step over."""
+    statements = [
+        x
+        for x in question.statements
+        if not (isinstance(x, Comparison) and x._quantity._expand(question.dim).means)
+    ]
+    for model in Plan(question.only(statements)).probes() if len(statements) > 1 else ():
+        if proof := _refute(model, statements, effort)[0]:
             return proof
     return None
 
 
 def _bracket(plan: Plan, effort: Effort) -> Member | Certificate | Open:
-    question = plan.question
+    question, statements = plan.question, plan.question.statements
     supports: list[tuple[Model, Array]] = []
-    tried_names = False
-    for outer, inner in plan.levels(plan.budget(thorough=False)):
-        session = Session(Program(outer, question.statements), effort, near(outer, supports))
-        solution = session.minimise(None)
-        if not solution.fits and (proof := find_proof(session, solution)):
+    for level, (outer, inner) in enumerate(plan.levels(plan.budget(thorough=False))):
+        # With a row for every cell, a fine outer model costs many times its inner one.
+        costly = plan.needs.crowded and outer.size > _CROWDED_SIZE
+        if costly and inner and (point := _inhabit(inner, statements, effort, supports)[0]):
+            return point
+        proof, solution = _refute(outer, statements, effort, near(outer, supports))
+        if proof:
             return proof
         supports = [(outer, solution.columns)]
-        if not tried_names and (named := _named_member(question, effort)):
+        if level == 0 and (named := _named_member(question, effort)):
             return named
-        tried_names = True
-        if inner is not None:
-            session = Session(Program(inner, question.statements), effort, near(inner, supports))
-            solution = session.minimise(None)
-            found = settle(session, solution, None, prove=False)
-            if isinstance(found, Point) and recheck(found, question.statements):
+        if inner and not costly:
+            point, closest = _inhabit(inner, statements, effort, supports)
+            if found := point or _tangent_proof(outer, inner, closest, question, effort):
                 return found
-            if proof := _tangent_proof(outer, inner, solution, question, effort):
-                return proof
-    return Open(
-        f"up to {grid_name(outer)} there is neither a member nor a proof, so the statements are "
+        if level == 0:
+            # The first grid is small enough to look for a violation that floats cannot see.
+            session = Session(Program(with_squares(outer, question, effort), statements), effort)
+            exact = settle(session, session.minimise(None), None, prove=True)
+            if isinstance(exact, Certificate):
+                return exact
+    return gaussian_member(outer, solution, question) or Open(
+        f"up to {grid_name(outer)} there is neither a member nor a proof; the statements may be "
         "close to the edge of what is possible"
     )
+
+
+def _inhabit(
+    inner: Model,
+    statements: Sequence[Statement],
+    effort: Effort,
+    supports: list[tuple[Model, Array]],
+) -> tuple[Point | None, Solution]:
+    """Return a checked member from an inner model, if it has one, and its closest point."""
+    session = Session(Program(inner, statements), effort, near(inner, supports))
+    solution = session.minimise(None)
+    found = settle(session, solution, None, prove=False)
+    return found if isinstance(found, Point) and recheck(found, statements) else None, solution
 
 
 def _tangent_proof(
@@ -116,10 +159,7 @@ def _tangent_proof(
     mass = np.zeros(inner.cells)
     np.add.at(mass, np.unravel_index(closest.columns, inner.shape)[1:], closest.x)
     model = replace(outer, partners=tuple(tuple(mass.argmax(axis).tolist()) for axis in (1, 0)))
-    start = near(model, [(inner, closest.columns)])
-    session = Session(Program(model, question.statements), effort, start)
-    solution = session.minimise(None)
-    return None if solution.excess < 1e-10 else find_proof(session, solution)
+    return _refute(model, question.statements, effort, near(model, [(inner, closest.columns)]))[0]
 
 
 def _named_member(question: Question, effort: Effort) -> Member | None:

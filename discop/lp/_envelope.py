@@ -80,7 +80,7 @@ def _narrow(question: Question, brackets: Brackets, effort: Effort, tol: float) 
     plan = Plan(question, knots=brackets.grid)
     if plan.decides:
         _sweep(plan.model(), question, brackets, effort, _ATTAINED, outer=True, inner=True)
-        return "floats cannot resolve it"
+        return "floats cannot tell more"
     for outer, inner in plan.levels(plan.budget(thorough=False)):
         if inner is not None:
             _sweep(inner, question, brackets, effort, tol, outer=False, inner=True)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discop.lp._model import Blocks, Integral, Model, Rows, Sides, join, objects
-from discop.lp._statement import ROUNDING
 from discop.lp._terms import Box, Mean
 
 
@@ -42,11 +41,10 @@ def bounded(
     ]
     blocks = _sum_of_boxes(model, boxes, unit)
     blocks = join([blocks._replace(row=blocks.row + row) for row in range(len(ends))])
-    by_quadrature = any(x.side == 0 for x in integrals) and any(
-        not mean.closed_form for _, mean in means
-    )
+    doubts = (abs(weight) / unit * mean.doubt(model) for weight, mean in means)
+    slack = sum(doubts, Fraction(0)) if ends[0][2] == 0 else Fraction(0)
     lower, upper = objects(end[0] for end in ends), objects(end[1] for end in ends)
-    return Rows(lower, upper, blocks, tuple(integrals), 100 * ROUNDING * by_quadrature, unit)
+    return Rows(lower, upper, blocks, tuple(integrals), slack, unit)
 
 
 def _ends(

@@ -25,6 +25,10 @@ _NODES = 2**18
 _BITS = 46
 #: Up to this many values of f, a checkerboard is integrated on its own cells.
 _MOST_NODES = 2 * 10**7
+#: A rule is trusted to this multiple of its distance from a rule of lower order.
+_CAUTION = 4
+#: The size and the step of two Fibonacci lattices.
+_LATTICES = ((46368, 28657), (10946, 6765))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,17 @@ class Expectation(Mean):
     def magnitude(self, model: Model) -> Fraction:
         return Fraction(2) ** self._table(model, 0 if model.n else 1)[1]
 
+    def doubt(self, model: Model) -> Fraction:
+        whole, exponent = self._table(model, 0)
+        if (self, "doubt") not in model.memo:
+            rough = self._cell_means(self._knots(model), lower_order=True)
+            model.memo[self, "doubt"] = np.abs(np.ldexp(whole, exponent - _BITS) - rough).max()
+        rounding = Fraction(2) ** (exponent - _BITS + 2)
+        return _CAUTION * Fraction(model.memo[self, "doubt"]) + rounding
+
+    def _knots(self, model: Model) -> list[Array]:
+        return [model.floats[axis] for axis in self._axes(model.dim)]
+
     def coefficients(
         self, model: Model, index: Index, side: int, form: int, exact: bool
     ) -> tuple[Any, Any]:
@@ -82,7 +97,7 @@ class Expectation(Mean):
     def _table(self, model: Model, side: int) -> tuple[Array, int]:
         """Return integers that, times 2^(exponent - _BITS), bound f or give its mean on a cell."""
         if (self, side) not in model.memo:
-            knots = [model.floats[axis] for axis in self._axes(model.dim)]
+            knots = self._knots(model)
             found = {0: self._cell_means(knots)} if side == 0 else self._enclosure(knots)
             exponent = math.frexp(max(np.abs(x).max() for x in found.values()))[1] + 1
             for key, values in found.items():
@@ -102,11 +117,13 @@ class Expectation(Mean):
             )
         return values
 
-    def _cell_means(self, knots: Sequence[Array], nodes: int = _NODES) -> Array:
+    def _cell_means(self, knots: Sequence[Array], *, lower_order: bool = False) -> Array:
         """Return the mean of f on each cell, by a composite Gauss rule."""
-        order = 3 if len(knots) <= 3 else 2
+        order = (3 if len(knots) <= 3 else 2) - lower_order
         gauss, weights = np.polynomial.legendre.leggauss(order)
-        parts = [max(1, int(nodes ** (1 / len(knots)) / order / (len(x) - 1))) for x in knots]
+        parts = [max(1, int(_NODES ** (1 / len(knots)) / order / (len(x) - 1))) for x in knots]
+        # With equal parts a line of nodes would lie on u = v, where f often jumps or bends.
+        parts[0] += 1
         inside = [(np.arange(k)[:, None] + (gauss + 1) / 2).ravel() / k for k in parts]
         points = [
             x[:-1, None] + np.diff(x)[:, None] * t for x, t in zip(knots, inside, strict=True)
@@ -180,14 +197,24 @@ class Expectation(Mean):
         S = margin._as_checkerboard()
         if S is not None and math.prod(3 * size for size in S.shape) <= _MOST_NODES:
             knots, mass = [x.astype(float) for x in S.grid], S._as_float().mass
-            fine, coarse = (
-                (mass * self._cell_means(knots, k)).sum() for k in (_NODES, _NODES // 5)
-            )
-            return float(fine), float(abs(fine - coarse))
+            means, rough = (self._cell_means(knots, lower_order=x) for x in (False, True))
+            return float((mass * means).sum()), _CAUTION * float((mass * abs(means - rough)).sum())
         n = max(1, int(_NODES ** (1 / len(axes)) / 8))
         coarse, middle, fine = (self._on_grid(margin, k * n) for k in (1, 2, 4))
         # A checkerboard is off by a multiple of 1/n^2, which Richardson's rule removes.
-        return fine + (fine - middle) / 3, abs(fine - middle) + abs(middle - coarse)
+        value, error = fine + (fine - middle) / 3, abs(fine - middle) + abs(middle - coarse)
+        if len(axes) == 2 and not margin.has_density:
+            # That fails if f jumps or bends on a line that holds mass.
+            first, second = (self._on_lattice(margin, *x) for x in _LATTICES)
+            if abs(first - value) > _CAUTION * abs(first - second):
+                return first, _CAUTION * abs(first - second) + 1 / _LATTICES[0][0]
+        return value, error
+
+    def _on_lattice(self, copula: Copula, size: int, step: int) -> float:
+        """Return the mean of f over evenly spread points of the copula's own support."""
+        k = np.arange(size)
+        points = copula.inverse_rosenblatt((np.stack([k, k * step % size], axis=1) + 0.5) / size)
+        return float(self.function(*points.T).mean())
 
     def _on_grid(self, copula: Copula, n: int) -> float:
         knots = []

@@ -18,6 +18,8 @@ from discop.lp._statement import Needs, Statement, check_resolution
 
 #: Past these numbers of knots on an axis, hints are not tried, and not kept on finer grids.
 _MOST_HINTS, _MOST_KEPT = 120, 12
+#: Functions that agree in the body of a copula often cross in its tails.
+_TAILS = tuple(Fraction(1, k) for k in (100, 1000, 10**5, 300, 10**4, 10**6))
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,17 @@ class Plan:
         kinds = ((self.needs.curves, False), (self.needs.surfaces, True))
         return max((check_resolution(self.needs.dim, surface=k) for x, k in kinds if x), default=1)
 
+    def probes(self) -> Iterator[Model]:
+        """Yield outer models with knots between those at which members meet the functions."""
+        needs = self.needs
+        levels = _TAILS[: {2: 6, 3: 3}.get(needs.dim, 1)]
+        tails = [[*x, *levels, *(1 - t for t in levels)] for x in needs.knots]
+        finer = 2 * check_resolution(needs.dim, surface=needs.crowded)
+        for knots in self._refined(tails, 2), self._refined(needs.knots, finer):
+            model = Model(knots)
+            if model.size <= (4000 if needs.crowded else 40_000):
+                yield model
+
     def _fills(self) -> tuple[Fill, ...]:
         dim, measured = self.needs.dim, sorted(self.needs.corners)
         size = 2 ** len(measured) * (len(self.question.statements) + 1)
@@ -117,6 +130,16 @@ class Plan:
     def _grids(self) -> Iterator[tuple[int, tuple[Knots, ...]]]:
         needs = self.needs
         yield 1, self._aligned(needs.knots)
+        if len(needs.corners) > 2:
+            # Three uniform variables have a constant sum if one runs twice as fast as the others.
+            halved = sorted(needs.corners)[:-1]
+            yield (
+                1,
+                self._aligned(
+                    [*x, Fraction(1, 2)] if axis in halved else x
+                    for axis, x in enumerate(needs.knots)
+                ),
+            )
         # The hints of many statements cut each other's shuffles, and only cost time.
         for statement in self.question.statements if len(self.question.statements) <= 6 else ():
             statement._suggest(needs)

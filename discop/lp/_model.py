@@ -111,7 +111,8 @@ class Model(Immutable):
     points are the checkerboards of I_n, whose cells are merged where no statement tells them apart.
 
     `partners` may give, for each strip of two axes, a cell of the other axis. They only choose
-    among valid bounds of rho one that is sharp for the shuffle on these cells.
+    among valid bounds of rho one that is sharp for the shuffle on these cells. `never_negative`
+    lists integrands whose mean is at least 0 under every copula.
     """
 
     knots: tuple[Knots, ...]
@@ -120,6 +121,7 @@ class Model(Immutable):
     fills: tuple[Fill, ...] = ()
     n: int | None = None
     partners: tuple[tuple[int, ...], ...] = ()
+    never_negative: tuple[Integrand, ...] = ()
 
     @property
     def dim(self) -> int:
@@ -228,13 +230,18 @@ class Model(Immutable):
 
     @cached_property
     def margins(self) -> Rows:
-        """The rows that make each variable uniform."""
+        """The rows that make each variable uniform, then those of `never_negative`."""
         parts, offsets = [], itertools.accumulate(self.shape[1:], initial=0)
         for axis, (size, offset) in enumerate(zip(self.shape[1:], offsets, strict=False)):
             strip = np.arange(size)
             parts.append(self.blocks({axis: strip}, {axis: strip + 1})._replace(row=offset + strip))
         widths = np.concatenate([self.widths(axis) for axis in range(self.dim)])
-        return Rows(widths, widths, join(parts))
+        means = tuple(
+            Integral(row, Fraction(1), integrand, 1, 0)
+            for row, integrand in enumerate(self.never_negative, start=len(widths))
+        )
+        lower, upper = (np.append(widths, objects([x] * len(means))) for x in (0, math.inf))
+        return Rows(lower, upper, join(parts), means)
 
     def values(self, places: Sequence[Array]) -> tuple[Blocks, Array]:
         """Return rows for C, less a known shift, at each combination of places between variables.

@@ -21,14 +21,13 @@ from discop.lp._program import Objective, Program
 from discop.lp._proof_parts import grid_name
 from discop.lp._quantity import Quantity
 from discop.lp._solver import Effort, Session, Solution
-from discop.lp._statement import ROUNDING
+from discop.lp._squares import with_squares
+from discop.lp._statement import QUADRATURE, ROUNDING
 from discop.lp._tables import Extends
 
 #: Up to this many variables, a bound that is attained is also computed exactly; without
 #: integrals that is much cheaper.
 _EXACT_SIZE = 12_000
-#: What the quadrature of a measure of a named copula may be off by.
-_QUADRATURE = Fraction(1, 10**9)
 
 
 def round_down(number: Fraction) -> float:
@@ -118,7 +117,9 @@ class _Search:
         if plan.decides:
             model = plan.model()
             self._solve(model, self._coarser_solutions(model), outer=True, inner=True)
-            return "floats cannot resolve it"
+            return (
+                f"{'floats' if self.quantity._is_closed_form() else 'quadrature'} cannot tell more"
+            )
         if question.has_functions and self.quantity._is_closed_form():
             named = NamedMembers(question.statements, question.dim)
             if member := named.least(self.quantity, self.effort.clock):
@@ -126,7 +127,8 @@ class _Search:
         outside: list[tuple[Model, Array]] = []
         inside: list[tuple[Model, Array]] = []
         for outer, inner in plan.levels(max_cells or plan.budget(thorough=True)):
-            outside = self._solve(outer, outside, outer=True, inner=False)
+            model = outer if outside else with_squares(outer, question, self.effort, self.quantity)
+            outside = self._solve(model, outside, outer=True, inner=False)
             if inner is not None and self.gap > self.tol:
                 inside = self._solve(inner, inside or outside, outer=False, inner=True)
             if self.gap <= self.tol:
@@ -142,7 +144,7 @@ class _Search:
             return False
         value = self.offer(member)
         boxes, means, _ = self.quantity._expand(question.dim)
-        doubt = ROUNDING * sum(abs(w) for w, _ in boxes) + _QUADRATURE * sum(
+        doubt = ROUNDING * sum(abs(w) for w, _ in boxes) + QUADRATURE * sum(
             abs(w) for w, _ in means
         )
         # Slack on the cells of a table can move C by its sum, and a measure by 24 times that.

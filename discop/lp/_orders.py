@@ -15,16 +15,8 @@ from discop.copula._base import Copula, as_copula
 from discop.copula._restriction import grid_values
 from discop.extensions import maximal_extension, minimal_extension
 from discop.lp._model import Fill, Integral, Model, Rows, objects
-from discop.lp._statement import (
-    ROUNDING,
-    Needs,
-    Statement,
-    check_resolution,
-)
+from discop.lp._statement import QUADRATURE, ROUNDING, Needs, Statement, check_resolution
 from discop.lp._terms import Concordance
-
-#: What the quadrature of a measure of the given copula may be off by.
-_QUADRATURE = Fraction(1, 10**7)
 
 
 class Beyond(Statement):
@@ -65,7 +57,7 @@ class Beyond(Statement):
     def _limit(self, measure: Concordance) -> Fraction:
         if measure.name not in self._limits:
             value = Fraction(measure.evaluate(self._copula)[0])
-            self._limits[measure.name] = value - self._side * _QUADRATURE
+            self._limits[measure.name] = value - self._side * QUADRATURE
         return self._limits[measure.name]
 
     def _violation(self, copula: Copula, grid: int | None) -> Scalar:

@@ -174,7 +174,7 @@ class Program(Matrix):
         check_size(model.size, "lp_variables", "this linear program")
         super().__init__(model, [model.margins, *(x._rows(model) for x in statements), *more])
         self.statements = tuple(statements)
-        self.margin_count = int(self.offsets[1])
+        self.margin_count = sum(model.shape[1:])
         self.exact_lower = np.concatenate([x.lower for x in self.parts])
         self.exact_upper = np.concatenate([x.upper for x in self.parts])
         self.lower, self.upper = self.exact_lower.astype(float), self.exact_upper.astype(float)
@@ -215,13 +215,13 @@ class Objective:
     def of(cls, quantity: Quantity, model: Model) -> Objective:
         expansion = quantity._expand(model.dim)
         rows = bounded(expansion, model, -math.inf, Fraction(0), objective=True)
-        matrix = Matrix(model, [replace(rows, upper=np.zeros(1, dtype=object), slack=Fraction(0))])
+        matrix = Matrix(model, [replace(rows, upper=np.zeros(1, dtype=object))])
         return cls(matrix, matrix.adjoint(np.ones(1)), rows.unit, expansion.constant)
 
     @property
     def error(self) -> float:
-        """A bound on the rounding error of an entry of `cost`."""
-        return float(self.matrix.rounding * self.matrix.sizes[0])
+        """A bound on the error of an entry of `cost`, from rounding and quadrature."""
+        return float(self.matrix.rounding * self.matrix.sizes[0] + self.matrix.parts[0].slack)
 
     def value(self, row_value: float | Fraction) -> Fraction:
         """Return the quantity at this value of the row."""

@@ -75,7 +75,10 @@ def proof_table(
     """Return the multipliers and what they add up to."""
     rows = [(x.label, short(x.multiplier), x.statement) for x in parts[:_MOST_LINES]]
     notes = [f"... and {len(parts) - _MOST_LINES} more."] * (len(parts) > _MOST_LINES)
-    strips = sum(y != 0 for y in margins)
+    count = sum(model.shape[1:])
+    if any(margins[count:]):
+        notes.append("It is added that no weighted sum of the variables has a negative variance.")
+    strips = sum(y != 0 for y in margins[:count])
     helped = f"With {strips} strip{'s' * (strips > 1)} of the uniform margins, this"
     notes.append(
         f"{helped if strips else 'This'} sum must be at least {short(floor)}, "

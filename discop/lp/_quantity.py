@@ -175,12 +175,14 @@ class Quantity(Immutable):
         boxes, constant = [], self._constant
         means: dict[Mean, Fraction] = {}
         for weight, term in self._terms:
+            if not weight:
+                continue
             if isinstance(term, Mean):
                 means[term] = means.get(term, 0) + weight
             elif isinstance(term, Blomqvist):
                 boxes.append((4 * weight, term.box(dim)))
                 constant -= weight
-            elif weight:
+            else:
                 boxes.append((weight, term))
         return Expansion(boxes, [(weight, x) for x, weight in means.items() if weight], constant)
 

@@ -27,6 +27,7 @@ from discop.lp._expect import function_name
 from discop.lp._model import Blocks, Model, Rows, join, objects
 from discop.lp._statement import (
     ROUNDING,
+    SINGLE_ROUNDING,
     Needs,
     Statement,
     check_resolution,
@@ -59,7 +60,7 @@ class HasSection(Statement):
         self._function = UserFunction(given, name) if callable(given) else None
         self._on_grid, self._finite = callable(given), not callable(given)
         if not callable(given):
-            self._values, self._slack = read_numbers(given, name)
+            self._values, self._given_slack = read_numbers(given, name)
             if self._values.ndim != 1 or len(self._values) < 2:
                 raise DiscopError(
                     f"{name} must be a function, or its n + 1 values on I_n, not {show(given)}."
@@ -91,6 +92,15 @@ class HasSection(Statement):
             raise DiscopError(f"{self._function.name} is {values[i]} at {show(t[i])}.")
         return values
 
+    @cached_property
+    def _slack(self) -> Fraction:
+        """How far a value may be from the one that is meant."""
+        if not self._function:
+            return self._given_slack
+        values = self._call(uniform_grid(_SCANS[1])).clip(0, 1)
+        single = (values.astype(np.float32) == values).all() and (values % 2**-12).any()
+        return SINGLE_ROUNDING if single else ROUNDING
+
     def _faults(self, dim: int, n: int) -> Array:
         """Return the ends of the step in which a function is furthest from being a section."""
         t = uniform_grid(n)
@@ -105,7 +115,7 @@ class HasSection(Statement):
             ]
         )
         worst = int(excess.argmax())
-        return objects(Fraction(worst + k, n) for k in (0, 1) if excess[worst] > 4 * ROUNDING)
+        return objects(Fraction(worst + k, n) for k in (0, 1) if excess[worst] > 4 * self._slack)
 
     def _ask(self, needs: Needs) -> None:
         if self._function:
@@ -127,7 +137,7 @@ class HasSection(Statement):
         t = objects(model.knots[self._moving_axes(model.dim)[0]])
         points, values = self._line(t, model.dim), to_fractions(self._call(t.astype(float)))
         if model.n:
-            return value_rows(model, points, values, ROUNDING)
+            return value_rows(model, points, values, self._slack)
         places = [model.locate(k, x.tolist())[0] * model.split(k) for k, x in enumerate(points.T)]
         path = np.stack(places, axis=1)
         # Each row is the step from one point to the next, which involves few cells.
@@ -146,7 +156,7 @@ class HasSection(Statement):
             upper = np.append(
                 upper, objects(map(Fraction, (means + errors).tolist())) - values[:-1]
             )
-        return Rows(lower, upper, _steps(model, origins, ends), slack=2 * ROUNDING)
+        return Rows(lower, upper, _steps(model, origins, ends), slack=2 * self._slack)
 
     def _means(self, t: Array) -> tuple[Array, Array]:
         """Return the mean of the function between neighbours in t, and a bound on its error.
@@ -163,7 +173,8 @@ class HasSection(Statement):
             n = grid or check_resolution(copula.dim, surface=False)
             check_cells((n,), "this grid")
             t = uniform_grid(n)
-            return float(abs(copula.cdf(self._line(t, copula.dim)) - self._call(t)).max())
+            misses = abs(copula.cdf(self._line(t, copula.dim)) - self._call(t))
+            return float(misses.max() - self._slack)
         points = self._line(uniform_grid(len(self._values) - 1, exact=True), copula.dim)
         found = copula.cdf(numbers_for(copula, points))
         miss: Scalar = abs(found - numbers_for(copula, self._values)).max() - self._slack
@@ -172,7 +183,7 @@ class HasSection(Statement):
     @cached_property
     def _named(self) -> dict[int, Copula | None]:
         """The least copula (-1), the greatest (+1) and another (0) with this section."""
-        if not self._function:
+        if not self._function or self._slack > ROUNDING:
             return {}
         f = self._function.function
         if self._kind == "diagonal":

@@ -16,11 +16,14 @@ from discop._numeric.immutable import Immutable
 from discop._numeric.inputs import as_array, as_count, as_number, show
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula, as_copula
+from discop.copula._integrals import ACCURACY
 from discop.errors import DiscopError
 from discop.lp._model import Fill, Model, Rows
 
 #: How far a value that was computed in floats may be from the one that is meant.
 ROUNDING = Fraction(1, 10**14)
+#: The same in single precision, and for a measure of a copula that is known in floats only.
+SINGLE_ROUNDING, QUADRATURE = Fraction(1, 10**6), to_fraction(ACCURACY)
 _LARGEST = 10**100
 
 
@@ -76,7 +79,8 @@ def read_numbers(values: Any, name: str) -> tuple[Array, Fraction]:
     """Return an array of Fractions, and its slack: none if all entries were given exactly."""
     array = as_array(values, name, exact=None)
     exact = all(isinstance(x, Rational) for x in np.asarray(values, dtype=object).flat)
-    return as_array(array, name, exact=True), Fraction(0) if exact else ROUNDING
+    rounding = SINGLE_ROUNDING if getattr(values, "dtype", None) == np.float32 else ROUNDING
+    return as_array(array, name, exact=True), Fraction(0) if exact else rounding
 
 
 def typed(number: Fraction) -> str:
@@ -85,7 +89,7 @@ def typed(number: Fraction) -> str:
         decimal = repr(float(number))
         if Fraction(decimal) == number == to_fraction(float(number)):
             return decimal
-    return show(number)
+    return str(number) if max(abs(number.numerator), number.denominator) < 10**40 else show(number)
 
 
 def numbers_for(copula: Copula, values: Any) -> Array:

@@ -72,6 +72,10 @@ class Mean(ABC):
     def evaluate(self, copula: Copula) -> tuple[Scalar, float]:
         """Return its value, and an estimate of the error."""
 
+    def doubt(self, model: Model) -> Fraction:
+        """Return how far the coefficients of side 0 may be from the means over the cells."""
+        return Fraction(0)
+
     def limits(self) -> tuple[Fraction, Fraction] | None:
         """Return its least and greatest value over all copulas, if known."""
         return None

@@ -169,3 +169,8 @@ def test_integer_constraints_find_a_permutation(solver):
     problem.solve(solver)
     D = known.from_pulp(x)
     assert D.is_permutation() and D.spearman_rho_midrank() == approx(0)
+
+
+def test_the_default_grid_of_a_member_is_one_on_which_its_functions_hold():
+    for statement, dim in (lp.has_diagonal(lambda t: t**1.5), 2), (lp.has_diagonal(np.square), 3):
+        assert statement.holds(dc.FrechetClass([statement], dim).max_entropy())

@@ -127,3 +127,10 @@ def test_holds_tells_members_from_others(statement, member, other):
 def test_a_mistake_gets_an_error_with_the_way_out(mistake, words):
     with pytest.raises(dc.DiscopError, match=words):
         mistake()
+
+
+def test_a_mean_follows_the_support_of_a_singular_copula():
+    assert lp.expect(np.maximum).evaluate(dc.Comonotone()) == approx(0.5, abs=1e-9)
+    beyond = lp.expect(lambda u, v: u + v > 1.0001)
+    assert beyond.evaluate(dc.Countermonotone()) == 0
+    assert lp.expect(np.less).evaluate(dc.Independence()) == approx(0.5, abs=1e-5)

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -287,15 +288,84 @@ def test_an_interrupt_reaches_a_running_solver():
     assert highs.getModelStatus().name == "kInterrupt"
 
 
-def test_a_clash_that_only_a_finer_grid_shows_is_raised_when_it_is_met():
-    def wavy(t):
-        return t / 2 + 1e-3 * np.sin(80 * np.pi * t) ** 2
+def _wavy(t):
+    """Return t / 2 with bumps that vanish on I_80."""
+    return t / 2 + 1e-3 * np.sin(80 * np.pi * t) ** 2
 
-    known = dc.FrechetClass([lp.has_horizontal(0.5, lambda t: t / 2), lp.has_horizontal(0.5, wavy)])
-    assert "strays by about 0.001" in str(known.check())
+
+def test_functions_that_clash_between_the_knots_of_a_witness_are_infeasible():
+    straight = lp.has_horizontal(0.5, lambda t: t / 2)
+    assert status(straight, lp.has_horizontal(0.5, _wavy)) == "infeasible"
+    # Clayton's tail dependence lifts it above this Gaussian copula, but only below 1/1000.
+    assert status(lp.above(dc.Clayton(1)), lp.below(dc.Gaussian(0.85))) == "infeasible"
+
+
+def test_a_clash_that_only_a_finer_grid_shows_is_raised_when_it_is_met():
+    def spike(t):
+        return t / 2 + np.maximum(1e-3 - abs(t - 0.403) / 2, 0)
+
+    sections = [lp.has_horizontal(0.5, lambda t: t / 2), lp.has_horizontal(0.5, spike)]
+    known = dc.FrechetClass(sections)
+    assert "strays by about" in str(known.check())
     with pytest.raises(dc.InfeasibleError) as caught:
-        known.bounds(rho - blomqvist)
+        known.bounds(C(0.403, 0.3) - blomqvist)
     assert caught.value.verdict.certificate.verify()
+    assert known.check().status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("dim", "common", "expected"),
+    [
+        (3, -0.5, "feasible"),
+        (3, -0.500000001, "infeasible"),
+        (4, -1 / 3, "feasible"),
+        (4, -0.334, "infeasible"),
+    ],
+)
+def test_equal_rank_correlations_reach_minus_one_over_d_minus_one(dim, common, expected):
+    pairs = itertools.combinations(range(dim), 2)
+    assert status(*(rho[pair] == common for pair in pairs)) == expected
+
+
+def test_a_gaussian_copula_is_the_witness_where_no_grid_is_fine_enough(monkeypatch):
+    lags = np.subtract.outer(range(4), range(4))
+    matrix = 6 / np.pi * np.arcsin(0.999 * np.exp(-(lags**2) / 40) / 2)
+    statements = [rho[i, j] == matrix[i, j] for i, j in itertools.combinations(range(4), 2)]
+    monkeypatch.setattr("discop.lp._grids.Plan.budget", lambda self, thorough: 1)
+    witness = dc.FrechetClass(statements).check().witness
+    assert isinstance(witness, dc.Gaussian) and all(x.holds(witness) for x in statements)
+
+
+def test_a_tiny_violation_is_found_beside_an_integral():
+    assert status(C(0.25, 0.25) == Fraction(1, 4) + Fraction(1, 10**30), rho >= 0) == "infeasible"
+    assert status(rho >= 0.5 + 1e-13, rho <= 0.5) == "infeasible"
+
+
+def test_a_zero_coefficient_says_nothing():
+    assert status(0 * blomqvist >= 0) == "feasible"
+    assert status(0 * blomqvist + 0 * rho >= 1) == "infeasible"
+
+
+def test_single_precision_makes_no_conflict():
+    t = np.arange(4) / 3
+    assert status(lp.has_diagonal(np.maximum(2 * t - 1, 0).astype("f4"))) == "feasible"
+    assert status(lp.has_diagonal(lambda t: t.astype("f4"))) == "feasible"
+
+
+def test_the_error_of_quadrature_makes_no_conflict():
+    distance = lp.expect(lambda u, v: abs(u - v))
+    assert status(distance == 1 / 3, n=1) == "feasible"
+    assert status(distance == 0.334, n=1) == "infeasible"
+    tail = lp.expect(lambda u, v: u + 2 * v > 2)
+    assert status(tail == 0.25, n=1) == "feasible"
+    bounds = dc.CheckerboardClass([], 10).bounds(distance)
+    assert 1 / 30 - 1e-5 <= bounds.lower <= 1 / 30
+
+
+def test_integers_that_overflow_forge_no_proof():
+    proof = dc.FrechetClass([C(0.5, 0.5) >= 0.6]).check().certificate
+    for y in np.int64(1), Fraction(np.int64(2**62), np.int64(1)):
+        assert not replace(proof, multipliers=((y,),)).verify()
 
 
 def test_a_checkerboard_meets_the_mean_of_a_function_that_jumps():
