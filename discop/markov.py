@@ -12,7 +12,7 @@ from typing import Any, cast, overload
 
 import numpy as np
 
-from discop._numeric.inputs import as_array, as_count, as_generator, check_flags, show
+from discop._numeric.inputs import as_array, as_count, as_generator, as_unit, check_flags, show
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.constructions._chains import finite_path, unit_path
@@ -22,7 +22,6 @@ from discop.constructions._parts import (
     ROUNDING,
     Part,
     all_finite,
-    as_unit,
     finite_class,
     read_weights,
     same_widths,

@@ -25,10 +25,12 @@ class PlaneSums:
     def __init__(self, ranks: Array, weights: Array | None = None) -> None:
         self._top = int(ranks.max(initial=0)) + 1
         bits = self._top.bit_length()
-        check_size(len(ranks) * bits // 8, "cells", "an index of these points")
         self._unit: Array | int = 1
         if weights is not None and len(weights) and (weights == weights[0]).all():
             self._unit, weights = weights[:1], None
+        # Running sums of weights take as much room again as the counts.
+        share = 8 if weights is None else 4
+        check_size(len(ranks) * (bits + 2) // share, "cells", "an index of these points")
         ranks = ranks.astype(np.min_scalar_type(self._top))
         self._levels: list[tuple[int, Array, Array | None]] = []
         for bit in reversed(range(bits)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,3 +37,21 @@ class Immutable:
     def __setstate__(self, state: dict[str, Any]) -> None:
         _freeze_all(tuple(state.values()))
         vars(self).update(state)
+
+
+class ReadOnly(Immutable):
+    """Refuses public attributes too: `copula.theta = 3` must not seem to have worked."""
+
+    @property
+    def _is_users(self) -> bool:
+        return not type(self).__module__.startswith("discop.")
+
+    # A type checker that saw this method would accept any misspelt attribute.
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            if not (name.startswith("_") or self._is_users):
+                raise AttributeError(
+                    f"cannot set {name}: a {type(self).__name__} is read-only. Build a new one."
+                )
+            object.__setattr__(self, name, value)

@@ -14,7 +14,7 @@ import numpy as np
 
 from discop._numeric.exact import to_fractions
 from discop._numeric.limits import LimitName, check_size
-from discop._numeric.types import Array, ArrayLike, Seed
+from discop._numeric.types import Array, ArrayLike, Scalar, Seed
 from discop.errors import DiscopError
 
 
@@ -132,6 +132,14 @@ def as_number(value: Any, name: str, *, infinite: bool = False) -> float:
             f"{name} must be a {'' if infinite else 'finite '}number, not {show(value)}."
         )
     return float(array)
+
+
+def as_unit(value: Any, name: str) -> Scalar:
+    """Return a number in [0, 1]; a Fraction stays one."""
+    number = value if isinstance(value, Fraction) else as_number(value, name)
+    if not 0 <= number <= 1:
+        raise DiscopError(f"{name} is {show(value)}, outside [0, 1].")
+    return number
 
 
 def as_axis(axis: Any, dim: int, name: str = "axis") -> int:

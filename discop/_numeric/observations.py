@@ -75,7 +75,8 @@ def read_observations(
             f"{name} has {size} rows and {len(raw)} columns, but each observation must be a row. "
             "Join variables with numpy.column_stack."
         )
-    check_size(size * len(raw), "values", name)
+    # Sorting a column takes the room of several more.
+    check_size(size * (len(raw) + 5), "values", f"ranking {name}")
     names = tuple(name if is_vector else f"column {show(key)} of {name}" for key in keys)
     kept = np.ones(size, dtype=bool)
     read = []

@@ -20,6 +20,11 @@ from discop.errors import DiscopError
 CHUNK = 16_384
 
 
+def chunk_size(dim: int) -> int:
+    """Return the number of points in a chunk; fewer if each has very many coordinates."""
+    return min(CHUNK, 32 * CHUNK // dim)
+
+
 def chunks(count: int, size: int = CHUNK) -> Iterator[slice]:
     """Cut range(count) into slices of at most `size`."""
     size = max(size, 1)
@@ -70,7 +75,8 @@ class Points:
             if known.any():
                 result[part][known] = function(rows[known])
 
-        run_tasks(fill, list(chunks(len(result), size)), thread_count(workers))
+        parts = chunks(len(result), min(size, chunk_size(len(self.columns))))
+        run_tasks(fill, list(parts), thread_count(workers))
         if self.exact:
             # Clipping leaves a plain 0 or 1.
             result += Fraction(0)

@@ -8,10 +8,10 @@ import numpy as np
 
 from discop._numeric.exact import to_fraction
 from discop._numeric.frechet import within_bounds
-from discop._numeric.inputs import show
+from discop._numeric.inputs import as_unit, show
 from discop._numeric.roots import invert
 from discop._numeric.types import Array, Scalar
-from discop.constructions._parts import ROUNDING, Part, all_finite, as_unit
+from discop.constructions._parts import ROUNDING, Part, all_finite
 from discop.constructions._singularity import loses_atoms
 from discop.constructions._star_finite import common_knots, regridded
 from discop.copula import Comonotone, Copula, Countermonotone, Independence

@@ -9,10 +9,10 @@ from typing import Any, overload
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fraction
-from discop._numeric.inputs import as_array, as_choice, show
+from discop._numeric.inputs import as_array, as_choice, as_unit, show
 from discop._numeric.types import Array, ArrayLike, Scalar
 from discop.constructions._ordinal_finite import KINDS, Piece, finite_sum, outline
-from discop.constructions._parts import Part, all_finite, as_unit, read_rows, read_weights
+from discop.constructions._parts import Part, all_finite, read_rows, read_weights
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.copula._base import as_copula
 from discop.errors import DiscopError

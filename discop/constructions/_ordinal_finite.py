@@ -40,7 +40,10 @@ def _stack(pieces: Sequence[Piece], kind: str, exact: bool) -> tuple[Array, Arra
     elif (shared := _SHARED_AXIS.get(kind)) is not None:
         corners[:, shared], shape[shared] = 0, shapes[0, shared]
     cells = [piece.part.cells for piece in pieces]
-    check_size(sum(len(x.masses) for x in cells), "exact_cells" if exact else "cells", "this sum")
+    count = sum(len(x.masses) for x in cells)
+    check_size(count, "exact_cells" if exact else "cells", "this sum")
+    # Each index is copied several times on the way.
+    check_size(3 * count * len(shape), "values", "this sum")
     lengths = plain(np.array([piece.length for piece in pieces]), exact)
     return (
         np.concatenate([x.indices + corner for x, corner in zip(cells, corners, strict=True)]),

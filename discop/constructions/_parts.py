@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, to_scalar
-from discop._numeric.inputs import as_array, as_number, is_collection, show
-from discop._numeric.types import Array, Scalar
+from discop._numeric.inputs import as_array, is_collection, show
+from discop._numeric.types import Array
 from discop.copula._base import Copula, as_copula
 from discop.errors import DiscopError
 from discop.finite import DiscreteCopula, PermutationCopula, Subcopula
@@ -49,14 +48,6 @@ def read_rows(rows: Any, name: str, form: str, *, empty: bool = False) -> list[t
         if not isinstance(row, Sequence | np.ndarray) or len(row) != form.count(",") + 1:
             raise DiscopError(f"{name}[{i}] must be {form}, not {show(row)}.")
     return [tuple(row) for row in listed]
-
-
-def as_unit(value: Any, name: str) -> Scalar:
-    """Return a number in [0, 1]; a Fraction stays one."""
-    number = value if isinstance(value, Fraction) else as_number(value, name)
-    if not 0 <= number <= 1:
-        raise DiscopError(f"{name} is {show(value)}, outside [0, 1].")
-    return number
 
 
 def read_weights(values: Any, name: str, *, exact: bool = False) -> Array:

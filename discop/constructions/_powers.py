@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.frechet import within_bounds
-from discop._numeric.inputs import as_number, show
+from discop._numeric.inputs import as_number, as_unit, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
-from discop.constructions._parts import as_unit
 from discop.constructions._singularity import loses_atoms
 from discop.copula import Comonotone, Copula, Independence
 from discop.copula._base import as_copula

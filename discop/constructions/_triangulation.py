@@ -9,9 +9,8 @@ import numpy as np
 
 from discop._numeric.exact import to_fraction
 from discop._numeric.frechet import within_bounds
-from discop._numeric.inputs import show
+from discop._numeric.inputs import as_unit, show
 from discop._numeric.types import Array, Scalar
-from discop.constructions._parts import as_unit
 from discop.copula import Copula
 from discop.errors import NotACopulaError
 

@@ -1,7 +1,7 @@
 """Copulas on the unit cube: the base class, M, W and Pi, and what holds for any copula."""
 
 from discop.copula._axioms import check_axioms
-from discop.copula._base import Copula, TailDependence
+from discop.copula._base import Copula
 from discop.copula._fundamental import Comonotone, Countermonotone, Independence
 from discop.copula._monotonicity import (
     check_stochastic_monotonicity,
@@ -16,6 +16,7 @@ from discop.copula._orders import (
 )
 from discop.copula._pairs import concordance, distance
 from discop.copula._report import Report
+from discop.copula._tails import TailDependence
 
 __all__ = [
     "Comonotone",

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -13,41 +11,32 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from discop._numeric.exact import to_scalar, uniform_grid
-from discop._numeric.immutable import Immutable
-from discop._numeric.inputs import as_axes, as_axis, as_count, as_generator, show, show_point
+from discop._numeric.immutable import ReadOnly
+from discop._numeric.inputs import as_axes, as_axis, as_count, as_generator, as_unit, show
 from discop._numeric.limits import check_cells, check_size
-from discop._numeric.points import chunks, read_points
+from discop._numeric.points import chunk_size, chunks, read_points
 from discop._numeric.roots import invert
 from discop._numeric.types import Array, ArrayLike, Scalar, Seed
-from discop.copula import _boxes, _conditionals, _identity, _integrals, _restriction, _tails
-from discop.copula._sections import Section, as_level
-from discop.errors import DiscopError, NotACopulaError
+from discop.copula import (
+    _boxes,
+    _conditionals,
+    _identity,
+    _integrals,
+    _restriction,
+    _tails,
+    _values,
+)
+from discop.copula._sections import Section
+from discop.copula._tails import TailDependence
+from discop.copula._values import as_measure, unwrap
+from discop.errors import DiscopError
 from discop.finite import DiscreteCopula, Subcopula
 
 #: A number for one point, else an array.
 Values: TypeAlias = Any
 
 
-@dataclass(frozen=True)
-class TailDependence:
-    """The limits of P(V <= t | U <= t) at 0 (`lower`) and of P(V > t | U > t) at 1 (`upper`)."""
-
-    lower: Scalar
-    upper: Scalar
-
-
-def _unwrap(values: Array) -> Values:
-    return values if values.ndim else to_scalar(values)
-
-
-def _measure(value: Any, least: float = -1.0) -> Scalar:
-    """Return a measure, without the rounding error that would take it out of its range."""
-    value = to_scalar(value)
-    inside = min(max(value, least), 1.0)
-    return inside if 0 < abs(inside - value) <= _integrals.ACCURACY else value
-
-
-class Copula(Immutable, ABC):
+class Copula(ReadOnly, ABC):
     """A distribution on the unit cube with uniform margins.
 
     The public methods check their input once and call hooks such as `_cdf` and `_pdf`. A bivariate
@@ -104,28 +93,22 @@ class Copula(Immutable, ABC):
             if isinstance(u, float) and isinstance(v, float) and 0 <= u <= 1 and 0 <= v <= 1:
                 return self._cdf_at(float(u), float(v))
         read = read_points(points, self.dim, fractions=self._takes_fractions)
-        return _unwrap(read.map(self._checked_cdf, workers=workers))
+        return unwrap(read.map(self._checked_cdf, workers=workers))
 
     def pdf(self, *points: ArrayLike, workers: int = 1) -> Values:
         """Return the density, at points given as for `cdf`; a singular part is an error."""
         self._require_density()
         read = read_points(points, self.dim, fractions=self._is_rational("pdf"))
-        return _unwrap(read.map(self._pdf, workers=workers))
+        return unwrap(read.map(self._pdf, workers=workers))
 
     def logpdf(self, *points: ArrayLike, workers: int = 1) -> Values:
         """Return the logarithm of the density, at points given as for `cdf`."""
         self._require_density()
-        return _unwrap(read_points(points, self.dim).map(self._logpdf, workers=workers))
+        return unwrap(read_points(points, self.dim).map(self._logpdf, workers=workers))
 
     def volume(self, lower: ArrayLike, upper: ArrayLike) -> Values:
         """Return the probability of the box between two corners, each of shape (..., dim)."""
-        low, high = (
-            read_points([x], self.dim, fractions=self._takes_fractions) for x in (lower, upper)
-        )
-        boxes = read_points(
-            low.columns + high.columns, 2 * self.dim, fractions=self._takes_fractions
-        )
-        return _unwrap(boxes.map(lambda rows: self._checked_volume(*np.hsplit(rows, 2))))
+        return unwrap(_values.volume(self, lower, upper))
 
     def conditional_cdf(
         self, x: ArrayLike, given: ArrayLike, *, given_axis: int | Sequence[int] = 0
@@ -135,13 +118,13 @@ class Copula(Immutable, ABC):
         An atom at x is included. In more dimensions `given_axis` lists all axes but that of x,
         and `given` has shape (..., dim - 1).
         """
-        return _unwrap(_conditionals.evaluate(self, x, given, given_axis, inverse=False))
+        return unwrap(_conditionals.evaluate(self, x, given, given_axis, inverse=False))
 
     def conditional_ppf(
         self, q: ArrayLike, given: ArrayLike, *, given_axis: int | Sequence[int] = 0
     ) -> Values:
         """Return the least x at which `conditional_cdf` reaches q."""
-        return _unwrap(_conditionals.evaluate(self, q, given, given_axis, inverse=True))
+        return unwrap(_conditionals.evaluate(self, q, given, given_axis, inverse=True))
 
     def rosenblatt(self, points: ArrayLike, *, rng: Seed = None) -> Array:
         """Replace each coordinate by its conditional cdf, given those before it.
@@ -164,42 +147,44 @@ class Copula(Immutable, ABC):
         size, generator = as_count(size, "size", minimum=0), as_generator(rng)
         check_size(size * self.dim, "values", "this sample")
         result = np.empty((size, self.dim))
-        for part in chunks(size):
+        for part in chunks(size, chunk_size(self.dim)):
             result[part] = self._sample(part.stop - part.start, generator)
         return result
 
     def kendall_tau(self) -> Scalar:
         """Return Kendall's tau, 4 E[C(U, V)] - 1."""
-        return _measure(self._bivariate("kendall_tau")._kendall_tau())
+        return as_measure(self._bivariate("kendall_tau")._kendall_tau())
 
     def spearman_rho(self) -> Scalar:
         """Return Spearman's rho, 12 E[UV] - 3."""
-        return _measure(self._bivariate("spearman_rho")._spearman_rho())
+        return as_measure(self._bivariate("spearman_rho")._spearman_rho())
 
     def blomqvist_beta(self) -> Scalar:
         """Return Blomqvist's beta, 4 C(1/2, 1/2) - 1."""
         half = Fraction(1, 2) if self.exact else 0.5
-        return _measure(4 * self._bivariate("blomqvist_beta").cdf(half, half) - 1)
+        return as_measure(4 * self._bivariate("blomqvist_beta").cdf(half, half) - 1)
 
     def gini_gamma(self) -> Scalar:
         """Return Gini's gamma, 4 times the integral of C(t, t) + C(t, 1 - t), less 2."""
         self._bivariate("gini_gamma")
-        return _measure(4 * (self._diagonal_integral(False) + self._diagonal_integral(True)) - 2)
+        return as_measure(4 * (self._diagonal_integral(False) + self._diagonal_integral(True)) - 2)
 
     def spearman_footrule(self) -> Scalar:
         """Return Spearman's footrule, 1 - 3 E|U - V|."""
-        return _measure(
+        return as_measure(
             6 * self._bivariate("spearman_footrule")._diagonal_integral(False) - 2, -0.5
         )
 
     def chatterjee_xi(self, given_axis: int = 0) -> Scalar:
         """Return Chatterjee's xi: 0 for independence, 1 if `given_axis` determines the other."""
         axis = as_axis(given_axis, 2, "given_axis")
-        return _measure(self._bivariate("chatterjee_xi")._chatterjee_xi(axis), 0.0)
+        return as_measure(self._bivariate("chatterjee_xi")._chatterjee_xi(axis), 0.0)
 
     def zeta1(self, given_axis: int = 0) -> Scalar:
         """Return Trutschnig's zeta1, 3 times the D1 distance from independence."""
-        return _measure(self._bivariate("zeta1")._zeta1(as_axis(given_axis, 2, "given_axis")), 0.0)
+        return as_measure(
+            self._bivariate("zeta1")._zeta1(as_axis(given_axis, 2, "given_axis")), 0.0
+        )
 
     def tail_dependence(self) -> TailDependence:
         """Return the coefficients of lower and upper tail dependence."""
@@ -216,11 +201,11 @@ class Copula(Immutable, ABC):
 
     def horizontal_section(self, b: Scalar) -> Section:
         """Return the function t -> C(t, b)."""
-        return Section(self._bivariate("horizontal_section"), ("t", as_level(b, "b")))
+        return Section(self._bivariate("horizontal_section"), ("t", as_unit(b, "b")))
 
     def vertical_section(self, a: Scalar) -> Section:
         """Return the function t -> C(a, t)."""
-        return Section(self._bivariate("vertical_section"), (as_level(a, "a"), "t"))
+        return Section(self._bivariate("vertical_section"), (as_unit(a, "a"), "t"))
 
     def discretize(self, n: int) -> DiscreteCopula:
         """Return the discrete copula that agrees with this one on the grid I_n."""
@@ -275,10 +260,6 @@ class Copula(Immutable, ABC):
         return not self._gives("_conditional_cdf")
 
     @property
-    def _is_users(self) -> bool:
-        return not type(self).__module__.startswith("discop.")
-
-    @property
     def _uses_boxes(self) -> bool:
         return self.dim > 2 and (self._is_differenced or self._is_users)
 
@@ -302,27 +283,7 @@ class Copula(Immutable, ABC):
             )
 
     def _checked_cdf(self, points: Array) -> Array:
-        """Call `_cdf`, which may be a user's formula that reads 0/0 on the zero border."""
-        with np.errstate(all="ignore"):
-            values = np.asarray(self._cdf(points))
-        if values.shape != points.shape[:1]:
-            raise DiscopError(
-                f"_cdf must give one value for each of {len(points)} points, "
-                f"not shape {values.shape}."
-            )
-        if values.dtype != object and np.isnan(values).any():
-            values = np.where(points.min(axis=1) == 0, 0.0, values)
-            for point in points[np.isnan(values)][:1]:
-                raise NotACopulaError(f"the cdf of {self!r} is NaN at {show_point(point)}.")
-        return values
-
-    def _checked_volume(self, lower: Array, upper: Array) -> Array:
-        for row, axis in np.argwhere(lower > upper)[:1]:
-            raise DiscopError(
-                f"on axis {axis} the lower corner, {show(lower[row, axis])}, "
-                f"is above the upper corner, {show(upper[row, axis])}."
-            )
-        return self._volume(lower, upper)
+        return _values.checked_cdf(self, points)
 
     # Hooks: what a subclass may replace.
 
@@ -347,12 +308,7 @@ class Copula(Immutable, ABC):
         return float(self._checked_cdf(np.array([[u, v]]))[0])
 
     def _volume(self, lower: Array, upper: Array) -> Array:
-        check_size(2**self.dim, "cells", "a sum over the corners of a box")
-        total = sum(
-            (-1) ** sum(is_lower) * self._checked_cdf(np.where(is_lower, lower, upper))
-            for is_lower in itertools.product([False, True], repeat=self.dim)
-        )
-        return np.asarray(np.maximum(total, 0 * total))
+        return _values.sum_over_corners(self, lower, upper)
 
     def _has_density(self) -> bool:
         if self._is_users and (self._gives("_pdf") or self._gives("_logpdf")):

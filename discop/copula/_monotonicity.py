@@ -9,6 +9,7 @@ import numpy as np
 
 from discop._numeric.exact import to_scalar
 from discop._numeric.inputs import as_axis, check_flags, first_index, show
+from discop._numeric.limits import check_size
 from discop._numeric.rounding import differences
 from discop._numeric.types import Array
 from discop.copula._base import Copula
@@ -111,6 +112,7 @@ def check_total_positivity(copula: Copula | Subcopula) -> Report:
     False
     """
     table, claim = _tabulate(copula, 0), "Totally positive of order 2"
+    check_size(8 * table.values.size, "values", "the minors of this grid")
     mass = differences(table.values)
     left, right = mass[:-1], mass[1:]
     # Neighbouring minors suffice once the columns that are empty in both rows are skipped.

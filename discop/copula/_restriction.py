@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, uniform_grid, zeros
 from discop._numeric.inputs import as_array, as_count, check_finite, first_index, show, show_point
-from discop._numeric.limits import check_cells
+from discop._numeric.limits import check_cells, check_size
 from discop._numeric.points import Points
-from discop._numeric.rounding import axis_sums, differences, restore_margins
+from discop._numeric.rounding import axis_sums, restore_margins
 from discop._numeric.types import Array
 from discop.errors import DiscopError, NotACopulaError
 
@@ -63,18 +64,27 @@ def read_grid(grid: Any, dim: int, exact: bool, takes_fractions: bool) -> tuple[
     return tuple(knots)
 
 
+def _upper_values(copula: Copula, grid: Sequence[Array]) -> Array:
+    """Return C at the upper corner of each cell."""
+    mesh = np.meshgrid(*(knots[1:] for knots in grid), indexing="ij", copy=False)
+    return Points(tuple(mesh), False).map(copula._checked_cdf)
+
+
 def grid_values(copula: Copula, grid: Sequence[Array]) -> Array:
     """Return C at every point of a grid whose axes start at 0."""
-    values = zeros(tuple(map(len, grid)), exact=is_exact(grid[0]))
-    mesh = np.meshgrid(*(knots[1:] for knots in grid), indexing="ij", copy=False)
-    values[(slice(1, None),) * len(grid)] = Points(tuple(mesh), False).map(copula._checked_cdf)
+    shape = tuple(map(len, grid))
+    check_size(math.prod(shape), "values", f"the array of cdf values of shape {shape}")
+    values = zeros(shape, exact=is_exact(grid[0]))
+    values[(slice(1, None),) * len(grid)] = _upper_values(copula, grid)
     return values
 
 
 def cell_masses(copula: Copula, grid: tuple[Array, ...]) -> Array:
     """Return the volumes of the cells, with exact margins and none negative."""
-    values = grid_values(copula, grid)
-    mass = differences(values)
+    # The border of zeros is left out: in many dimensions it would dwarf the cells.
+    mass = values = _upper_values(copula, grid)
+    for axis in range(len(grid)):
+        mass = np.diff(mass, axis=axis, prepend=0)
     widths = [np.diff(knots) for knots in grid]
     if mass.min() < -_ROUNDING:
         cell = first_index(mass < -_ROUNDING)
@@ -93,5 +103,5 @@ def cell_masses(copula: Copula, grid: tuple[Array, ...]) -> Array:
     if is_exact(mass):
         return mass
     # A difference this far below the values it came from is rounding, not mass.
-    mass[mass <= values[(slice(1, None),) * len(grid)] * 2.0 ** (len(grid) - 53)] = 0
+    mass[mass <= values * 2.0 ** (len(grid) - 53)] = 0
     return restore_margins(mass, widths)

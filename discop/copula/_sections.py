@@ -3,22 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from discop._numeric.inputs import as_array, as_number, check_unit, show
+from discop._numeric.inputs import as_array, check_unit, show
 from discop._numeric.types import ArrayLike, Scalar
 
 if TYPE_CHECKING:
     from discop.copula._base import Copula
-
-
-def as_level(value: Any, name: str) -> Scalar:
-    """Return one number in [0, 1]; a Fraction stays one."""
-    check_unit(np.array(level := as_number(value, name)), name)
-    return value if isinstance(value, Fraction) else level
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from discop._numeric.types import Array
+from discop._numeric.types import Array, Scalar
 from discop.copula._integrals import ACCURACY
 from discop.errors import ConvergenceWarning
 
 if TYPE_CHECKING:
     from discop.copula._base import Copula
+
+
+@dataclass(frozen=True)
+class TailDependence:
+    """The limits of P(V <= t | U <= t) at 0 (`lower`) and of P(V > t | U > t) at 1 (`upper`)."""
+
+    lower: Scalar
+    upper: Scalar
 
 
 def _aitken(terms: Array) -> Array:

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import is_exact, to_fractions, to_scalar, zeros
-from discop._numeric.inputs import as_choice, check_flags, first_index, show, show_point
+from discop._numeric.inputs import (
+    as_choice,
+    check_flags,
+    first_index,
+    is_collection,
+    show,
+    show_point,
+)
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array, Scalar
 from discop.copula import Comonotone, Copula, Report, check_stochastic_monotonicity
@@ -19,7 +26,7 @@ from discop.couplings._laws import holds_fractions
 from discop.errors import DiscopError, UndecidedError
 from discop.finite import Subcopula
 from discop.finite._cells import project, sum_by, to_dense
-from discop.finite._reading import as_tuple, read_numbers
+from discop.finite._reading import read_numbers
 from discop.finite._subcopula import read_law
 
 _ORDERS = ("stochastic", "convex", "increasing convex")
@@ -184,10 +191,8 @@ def compare_vectors(
     if not isinstance(copula, Subcopula | Copula):
         raise DiscopError(f"copula must be a copula or a finite object, not {show(copula)}.")
     for name, margins in (("upper", upper), ("lower", lower)):
-        if (
-            not isinstance(margins, Sequence | np.ndarray)
-            or len(as_tuple(margins) or ()) != copula.dim
-        ):
+        is_list = isinstance(margins, Sequence | np.ndarray) and is_collection(margins)
+        if not is_list or len(margins) != copula.dim:
             raise DiscopError(f"{name} must list {copula.dim} margins, not {show(margins)}.")
     numbers = [list(x.items()) if isinstance(x, Mapping) else x for x in (*upper, *lower)]
     exact = exact or holds_fractions(*numbers)

@@ -19,6 +19,8 @@ def holds_fractions(*values: Any) -> bool:
             if value.exact:
                 return True
             continue
+        if isinstance(value, range):
+            continue
         try:
             array = np.asarray(value)
         except ValueError:

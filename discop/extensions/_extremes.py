@@ -8,6 +8,7 @@ import numpy as np
 
 from discop._numeric.display import Displayed, Table
 from discop._numeric.inputs import as_choice
+from discop._numeric.limits import check_size
 from discop._numeric.types import Scalar
 from discop.copula import Comonotone, Countermonotone
 from discop.errors import DiscopError
@@ -32,6 +33,7 @@ def _squares(subcopula: Subcopula, sign: int) -> Subcopula:
             "margin((i, j)), or bound a quantity with FrechetClass([extends(S)])."
         )
     cells = subcopula.cells
+    check_size(10 * len(cells.masses), "values", "a grid with a row for each non-zero cell")
     i, j = cells.indices.astype(np.int64).T
     count, (rows, columns) = len(i), subcopula.shape
     ranks = np.empty((count, 2), dtype=np.intp)

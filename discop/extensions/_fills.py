@@ -48,6 +48,11 @@ class Fills:
         """Whether all are M, W or Pi."""
         return all(slope(copula) is not None for copula in self.copulas)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether all are Pi, as in a checkerboard."""
+        return all(slope(copula) == 0 for copula in self.copulas)
+
     def groups(self, cells: Array | slice = slice(None)) -> Iterator[tuple[Copula, Any]]:
         """Yield each fill of these cells, with the places in `cells` that have it."""
         if self.kinds is None:

@@ -12,7 +12,7 @@ import numpy as np
 from discop._numeric.alias import AliasTable
 from discop._numeric.dominance import PlaneSums, dominance_sums
 from discop._numeric.exact import is_exact, zeros
-from discop._numeric.limits import get_limits
+from discop._numeric.limits import check_size, get_limits
 from discop._numeric.types import Array
 from discop.extensions._axis import Axis, ratio
 from discop.extensions._fills import Fills
@@ -103,6 +103,7 @@ class Layout:
 
     @classmethod
     def of(cls, subcopula: Subcopula) -> Layout:
+        check_size(5 * sum(subcopula.shape), "values", "an index of this grid")
         cells = subcopula.cells
         return cls(cells.indices, cells.masses, tuple(map(Axis, subcopula.grid, subcopula._widths)))
 
@@ -112,7 +113,7 @@ class Layout:
         axes = tuple(Axis(x.knots.astype(float), x.widths.astype(float)) for x in self.axes)
         return Layout(self.indices, self.masses.astype(float), axes)
 
-    def subset(self, chosen: Array) -> Layout:
+    def subset(self, chosen: Array | slice) -> Layout:
         return Layout(self.indices[chosen], self.masses[chosen], self.axes)
 
     def seen_on(self, axes: Sequence[int]) -> Layout:
@@ -150,13 +151,20 @@ class Layout:
                 reduce(np.minimum, factors) > 0, reduce(np.multiply, factors, inside), 0
             )
 
+    def check_room(self) -> None:
+        """Refuse work that keeps several numbers for each index of each cell."""
+        count = len(self.masses)
+        check_size(4 * (self.indices.size + count), "values", f"an index of {count:,} cells")
+
     @cached_property
     def alias(self) -> AliasTable:
+        self.check_room()
         return AliasTable(self.masses)
 
     @cached_property
     def levels(self) -> list[Level]:
         """The law of each axis after the first. The nodes of the last level are the cells."""
+        self.check_room()
         parent, parents = self.indices[:, 0], self.shape[0]
         is_new = np.diff(parent, prepend=-1) != 0
         levels = []
@@ -172,6 +180,7 @@ class Layout:
     @cached_property
     def by_column(self) -> Array:
         """The order of the cells of two axes, column by column."""
+        self.check_room()
         return np.argsort(self.indices[:, 1].astype(np.int64) * self.shape[0] + self.indices[:, 0])
 
     @cached_property

@@ -46,7 +46,7 @@ def checkerboard_tau(subcopula: Subcopula) -> Any:
 def kendall_tau(subcopula: Subcopula, fills: Fills) -> Scalar:
     """Return the checkerboard's tau, plus the sum of p^2 tau(fill)."""
     tau = checkerboard_tau(subcopula)
-    if all(slope(fill) == 0 for fill in fills.copulas):
+    if fills.is_flat:
         return to_scalar(tau)
     return to_scalar(
         tau + _fill_sum(fills, subcopula.cells.masses**2, lambda fill: fill._kendall_tau())
@@ -55,15 +55,17 @@ def kendall_tau(subcopula: Subcopula, fills: Fills) -> Scalar:
 
 def checkerboard_rho(cells: Layout) -> Scalar:
     """Return 12 E[(U - 1/2)(V - 1/2)], with U and V at the centres of their cells."""
-    x, y = (
-        (axis.knots[:-1] + axis.knots[1:] - 1).take(index)
-        for axis, index in zip(cells.axes, cells.indices.T, strict=True)
-    )
-    return to_scalar(3 * (cells.masses @ (x * y)))
+    x, y = (axis.knots[:-1] + axis.knots[1:] - 1 for axis in cells.axes)
+    (i, j), masses = cells.indices.T, cells.masses
+    parts = chunks(len(masses), 4 * CHUNK)
+    return to_scalar(3 * sum(masses[k] @ (x.take(i[k]) * y.take(j[k])) for k in parts))
 
 
 def spearman_rho(cells: Layout, fills: Fills) -> Scalar:
     """Return the checkerboard's rho, plus the sum of p a b rho(fill)."""
+    if fills.is_flat:
+        return checkerboard_rho(cells)
+    cells.check_room()
     a, b = (axis.widths.take(i) for axis, i in zip(cells.axes, cells.indices.T, strict=True))
     inside = _fill_sum(fills, cells.masses * a * b, lambda fill: fill._spearman_rho())
     return to_scalar(checkerboard_rho(cells) + inside)

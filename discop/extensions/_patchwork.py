@@ -18,7 +18,7 @@ from discop.copula import Copula
 from discop.extensions import _measures, _refine, _rosenblatt
 from discop.extensions._axis import Axis, ratio
 from discop.extensions._concordance import exact_concordance
-from discop.extensions._fills import Fills, read_fills, slope
+from discop.extensions._fills import Fills, read_fills
 from discop.extensions._layout import Layout
 from discop.extensions._overlay import Overlay
 from discop.finite import DiscreteCopula, Subcopula
@@ -218,6 +218,7 @@ class Patchwork(Copula):
 
     def _diagonal_integral(self, opposite: bool) -> Scalar:
         if opposite:
+            self._cells.check_room()
             return (1 - 2 * self._reflect((1,))._diagonal_integral(False)) / 2
         return _measures.diagonal_integral(self._cells, self._fills)
 
@@ -284,5 +285,4 @@ class Patchwork(Copula):
         return self._moved(subcopula, lambda fill: fill.reflect(axes), order)
 
     def _as_checkerboard(self) -> Subcopula | None:
-        is_flat = all(slope(fill) == 0 for fill in self._fills.copulas)
-        return self._subcopula if is_flat else None
+        return self._subcopula if self._fills.is_flat else None

@@ -6,13 +6,14 @@ import numpy as np
 
 from discop._numeric.exact import is_exact, uniform_grid
 from discop._numeric.limits import check_cells
-from discop._numeric.points import chunks
+from discop._numeric.points import CHUNK, chunks
 from discop._numeric.types import Array
 from discop.copula import Copula
 from discop.extensions._axis import Axis, ratio
 from discop.extensions._fills import Fills, slope
 from discop.extensions._layout import Layout
 from discop.finite import DiscreteCopula
+from discop.finite._cells import merge
 
 #: Knots that agree in truth can differ by this much as running sums of floats.
 _SLIVER = 4e-16
@@ -96,13 +97,19 @@ def discretize(cells: Layout, fills: Fills, n: int) -> DiscreteCopula:
     exact = is_exact(cells.masses)
     check_cells((n,), "this grid", exact=exact)
     knots = uniform_grid(n, exact=exact)
-    pieces = [
-        _segments(cells.subset(places), slope(fill) == -1, knots)
-        if slope(fill)
-        else _boxes(cells.subset(places), fill, knots)
-        for fill, places in fills.groups()
-    ]
+    shape, count = (n,) * len(cells.axes), 0
+    pieces = []
+    for fill, places in fills.groups():
+        group = cells.subset(places)
+        for part in chunks(len(group.masses), 8 * CHUNK):
+            some = group.subset(part)
+            indices, masses = (
+                _segments(some, slope(fill) == -1, knots)
+                if slope(fill)
+                else _boxes(some, fill, knots)
+            )
+            merged = merge(indices[masses > 0], masses[masses > 0], shape)
+            _check_pieces(count := count + len(merged.masses), cells)
+            pieces.append((merged.indices, merged.masses))
     indices, masses = map(np.concatenate, zip(*pieces, strict=True))
-    return DiscreteCopula._from_cells(
-        indices[masses > 0], masses[masses > 0], (n,) * len(cells.axes)
-    )
+    return DiscreteCopula._from_cells(indices, masses, shape)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from discop._numeric.exact import common_denominator, is_exact, to_fractions
-from discop._numeric.immutable import Immutable, freeze
+from discop._numeric.immutable import ReadOnly, freeze
 from discop._numeric.limits import check_cells, check_size
 from discop._numeric.overlaps import running_sums
 from discop._numeric.types import Array
@@ -26,7 +26,7 @@ def read_exactly(values: Array) -> Array:
     return to_fractions(values, keep_nonzero=True)
 
 
-class MassArray(Immutable):
+class MassArray(ReadOnly):
     """The storage behind `Subcopula`, and its read-only views."""
 
     _store: Store

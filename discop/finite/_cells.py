@@ -119,6 +119,7 @@ def to_cells(store: Store) -> Cells:
     if isinstance(store, Cells):
         return store
     filled = store != 0
+    check_size(int(np.count_nonzero(filled)) * store.ndim, "values", "the list of non-zero cells")
     return Cells(np.argwhere(filled), store[filled], store.shape)
 
 

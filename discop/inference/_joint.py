@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from discop._numeric.immutable import Immutable
+from discop._numeric.immutable import ReadOnly
 from discop._numeric.inputs import as_array, check_finite, is_collection, show
 from discop._numeric.limits import check_size
-from discop._numeric.points import chunks
+from discop._numeric.points import CHUNK, Points, chunks
 from discop._numeric.quadrature import Integral, integrate
 from discop._numeric.types import Array, ArrayLike, Seed
 from discop.copula._base import Copula, Values, as_copula
+from discop.copula._values import unwrap
 from discop.errors import DiscopError
 from discop.extensions import Checkerboard
 from discop.finite import Subcopula
@@ -22,7 +23,7 @@ from discop.inference._margins import read_margins
 _INSIDE = np.finfo(float).tiny, np.nextafter(1, 0)
 
 
-class Joint(Immutable):
+class Joint(ReadOnly):
     """The law with cdf H(x) = C(F_1(x_1), ..., F_d(x_d)).
 
     Parameters
@@ -126,8 +127,9 @@ class Joint(Immutable):
     def sample(self, size: int, *, rng: Seed = None) -> Array:
         """Draw `size` rows, as the quantiles of a sample of the copula."""
         points = self._copula.sample(size, rng=rng)
-        for axis, margin in enumerate(self._margins):
-            points[:, axis] = margin.ppf(np.clip(points[:, axis], *_INSIDE))
+        for part in chunks(len(points), 16 * CHUNK):
+            for axis, margin in enumerate(self._margins):
+                points[part, axis] = margin.ppf(np.clip(points[part, axis], *_INSIDE))
         return points
 
     def subcopula(self) -> Subcopula:
@@ -159,12 +161,7 @@ class Joint(Immutable):
                 f"broadcast together, not the shapes {[x.shape for x in arrays]}."
             )
         check_size(int(np.prod(shape, dtype=object)) * self.dim, "values", "this set of points")
-        rows = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, self.dim)
-        result = np.full(len(rows), np.nan)
-        known = np.flatnonzero(~np.isnan(rows).any(axis=1))
-        for part in chunks(len(known)):
-            result[known[part]] = function(rows[known[part]])
-        return result.reshape(shape) if shape else float(result[0])
+        return unwrap(Points(tuple(np.broadcast_arrays(*columns)), has_nan=True).map(function))
 
     def _levels(self, x: Array, *, before: bool = False) -> Array:
         """Return F(x), or F(x-)."""

@@ -1,0 +1,73 @@
+"""What comes back from a hook: checking values of the cdf, and adding them up to volumes."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from discop._numeric.exact import to_scalar
+from discop._numeric.inputs import show, show_point
+from discop._numeric.limits import check_size
+from discop._numeric.points import read_points
+from discop._numeric.types import Array, ArrayLike, Scalar
+from discop.copula._integrals import ACCURACY
+from discop.errors import DiscopError, NotACopulaError
+
+if TYPE_CHECKING:
+    from discop.copula._base import Copula
+
+
+def unwrap(values: Array) -> Any:
+    """Return a number for one point, else the array."""
+    return values if values.ndim else to_scalar(values)
+
+
+def as_measure(value: Any, least: float = -1.0) -> Scalar:
+    """Return a measure, without the rounding error that would take it out of its range."""
+    value = to_scalar(value)
+    inside = min(max(value, least), 1.0)
+    return inside if 0 < abs(inside - value) <= ACCURACY else value
+
+
+def checked_cdf(copula: Copula, points: Array) -> Array:
+    """Call `_cdf`, which may be a user's formula that reads 0/0 on the zero border."""
+    with np.errstate(all="ignore"):
+        values = np.asarray(copula._cdf(points))
+    if values.shape != points.shape[:1]:
+        raise DiscopError(
+            f"_cdf must give one value for each of {len(points)} points, not shape {values.shape}."
+        )
+    if values.dtype != object and np.isnan(values).any():
+        values = np.where(points.min(axis=1) == 0, 0.0, values)
+        for point in points[np.isnan(values)][:1]:
+            raise NotACopulaError(f"the cdf of {copula!r} is NaN at {show_point(point)}.")
+    return values
+
+
+def volume(copula: Copula, lower: ArrayLike, upper: ArrayLike) -> Array:
+    """Check the corners of boxes, and return their probabilities."""
+    fractions = copula._takes_fractions
+    low, high = (read_points([x], copula.dim, fractions=fractions) for x in (lower, upper))
+    boxes = read_points(low.columns + high.columns, 2 * copula.dim, fractions=fractions)
+    return boxes.map(lambda rows: _checked_volume(copula, *np.hsplit(rows, 2)))
+
+
+def _checked_volume(copula: Copula, lower: Array, upper: Array) -> Array:
+    for row, axis in np.argwhere(lower > upper)[:1]:
+        raise DiscopError(
+            f"on axis {axis} the lower corner, {show(lower[row, axis])}, "
+            f"is above the upper corner, {show(upper[row, axis])}."
+        )
+    return copula._volume(lower, upper)
+
+
+def sum_over_corners(copula: Copula, lower: Array, upper: Array) -> Array:
+    """Return the volumes of boxes, by inclusion and exclusion."""
+    check_size(2**copula.dim, "cells", "a sum over the corners of a box")
+    total = sum(
+        (-1) ** sum(is_lower) * copula._checked_cdf(np.where(is_lower, lower, upper))
+        for is_lower in itertools.product([False, True], repeat=copula.dim)
+    )
+    return np.asarray(np.maximum(total, 0 * total))
