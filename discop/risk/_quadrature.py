@@ -33,6 +33,13 @@ def log_integral(
     return found.value.item(), found.error.item()
 
 
+def _levels_off(function: Callable[[Array], Array]) -> bool:
+    """Tell whether an unbounded function has lost its digits near 0, and would seem to converge."""
+    with np.errstate(all="ignore"):
+        at_zero, nearest, near = function(np.array([0, 1e-280, 1e-270]))
+    return bool(np.isinf(at_zero) and np.isfinite(near) and nearest == near)
+
+
 def integral_from_zero(
     function: Callable[[Array], Array], end: float, breaks: ArrayLike = ()
 ) -> tuple[float, float]:
@@ -55,7 +62,9 @@ def integral_from_zero(
             break
         end /= _SHRINK
         total, size, error = total + part, size + abs(part), error + part_error
-        ratio = part / previous if previous else 0.0
+        last_ratio, ratio = ratio, part / previous if previous else 0.0
+        if ratio > 1 - 1e-6 and abs(ratio - last_ratio) < 1e-4 and _levels_off(function):
+            return math.copysign(math.inf, part), 0.0
         rest = part * ratio / (1 - ratio) if abs(ratio) < 1 else math.nan
         change, estimate = abs(total + rest - estimate), total + rest
         if end * _SHRINK**2 < min(last_break, 1e-8) and change + error < best[0]:
