@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from discop._numeric.exact import is_exact, to_fractions, to_scalar, zeros
+from discop._numeric.exact import is_exact, to_fractions
 from discop._numeric.inputs import as_array, check_finite, check_unit, is_collection, show
 from discop._numeric.limits import check_size
+from discop._numeric.points import chunks
 from discop._numeric.types import Array, ArrayLike
 from discop.copula._base import Copula, Values, as_copula
+from discop.copula._values import unwrap
 from discop.errors import DiscopError
 
 __all__ = ["copula_integral"]
@@ -54,9 +56,9 @@ def _upper_sets(x: Array, order: Array) -> tuple[list[_Criteria], Array]:
     check_size(rows * count * (1 if count < 63 else 8 + count // 64), "cells", what)
     bits = np.array([1 << i for i in range(count)], dtype=np.int64 if count < 63 else object)
     masks = np.cumsum(bits[order[:, ::-1]], axis=1)[:, ::-1] * (np.diff(x, prepend=0) > 0)
-    masks, which = np.unique(masks, return_inverse=True)
-    check_size(len(masks) * count, "cells", what)
-    return [_members(int(mask)) for mask in masks], which.reshape(order.shape)
+    distinct = np.unique(masks)
+    check_size(len(distinct) * count, "cells", what)
+    return [_members(int(mask)) for mask in distinct], distinct.searchsorted(masks)
 
 
 def _members(mask: int) -> _Criteria:
@@ -168,6 +170,9 @@ def copula_integral(
     m = np.clip(np.array([weights[criteria] for criteria in needed]), 0, 1)
     if is_exact(x) or any(isinstance(weight, Fraction) for weight in weights.values()):
         x, m = to_fractions(x), to_fractions(m)
-    before = np.hstack([zeros((len(x), 1), exact=is_exact(x)), x[:, :-1]])
-    total = (copula.cdf(x, m[which]) - copula.cdf(before, m[which])).sum(axis=1).reshape(shape)
-    return total if shape else to_scalar(total)
+    total = np.empty(len(x), dtype=x.dtype if copula._takes_fractions else float)
+    for part in chunks(len(x)):
+        rows, levels = x[part], m[which[part]]
+        before = np.hstack([0 * rows[:, :1], rows[:, :-1]])
+        total[part] = (copula.cdf(rows, levels) - copula.cdf(before, levels)).sum(axis=1)
+    return unwrap(total.reshape(shape))

@@ -71,7 +71,8 @@ def set_limits(
     global _current
     changes = {name: size for name, size in locals().items() if size is not None}
     for name, size in changes.items():
-        if isinstance(size, bool) or not isinstance(size, Real) or not 1 <= size < math.inf:
+        is_number = isinstance(size, Real) and not isinstance(size, bool)
+        if not (is_number and 1 <= size < math.inf):
             raise DiscopError(f"the limit {name} must be a positive number, not {size!r}.")
     previous = _current
     _current = replace(previous, **{name: int(size) for name, size in changes.items()})

@@ -103,7 +103,7 @@ class Layout:
 
     @classmethod
     def of(cls, subcopula: Subcopula) -> Layout:
-        check_size(5 * sum(subcopula.shape), "values", "an index of this grid")
+        check_size(8 * sum(subcopula.shape), "values", "an index of this grid")
         cells = subcopula.cells
         return cls(cells.indices, cells.masses, tuple(map(Axis, subcopula.grid, subcopula._widths)))
 

@@ -11,6 +11,7 @@ from discop._numeric.immutable import Immutable, freeze
 from discop._numeric.inputs import as_array, as_generator, check_unit, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.observations import read_observations
+from discop._numeric.points import CHUNK, chunks
 from discop._numeric.types import Array, ArrayLike, Seed
 from discop.errors import DiscopError
 from discop.inference._ranks import levels
@@ -186,5 +187,9 @@ def quantile_transform(points: ArrayLike, margins: Any) -> Array:
     """
     array = as_array(points, "points")
     check_unit(array, "points")
-    quantiles = [law.ppf(q) for q, law in _columns(array, margins)]
-    return np.stack(quantiles, axis=-1).reshape(array.shape)
+    columns = _columns(array, margins)
+    result = np.empty((array.size // len(columns), len(columns)))
+    for axis, (q, law) in enumerate(columns):
+        for part in chunks(len(result), 16 * CHUNK):
+            result[part, axis] = law.ppf(q.flat[part])
+    return result.reshape(array.shape)
