@@ -130,11 +130,18 @@ def _copulas():
     ]
 
 
+@cache
+def _solved(boards):
+    """Cached, since PuLP 4 forgets the values of variables whose problem is gone."""
+    problem, variables = boards.to_pulp()
+    problem.solve(pulp.HiGHS(msg=False))
+    return problem, variables
+
+
 def _knowledge():
     S, D, known = dc.Subcopula.from_table(COUNTS), dc.DiscreteCopula(MATRIX), [C(0.5, 0.5) == 0.4]
     everyone, boards = dc.FrechetClass(known), dc.CheckerboardClass(known, 2)
-    problem, solved = boards.to_pulp()
-    problem.solve(pulp.HiGHS(msg=False))
+    _, solved = _solved(boards)
     return [
         (C, 0.3, 0.6),
         (lp.box, [0.1, 0.2], [0.5, 0.6]),
