@@ -8,11 +8,7 @@ from typing import Any
 
 from discop._numeric.inputs import as_count, check_flags
 from discop._numeric.types import Array
-from discop.errors import (
-    ConvergenceWarning,
-    DiscopError,
-    UndecidedError,
-)
+from discop.errors import ConvergenceWarning, DiscopError, UndecidedError
 from discop.finite import DiscreteCopula, Subcopula
 from discop.lp import _pulp
 from discop.lp._base import CopulaClass

@@ -24,9 +24,9 @@ from discop.lp._squares import gaussian_member, with_squares
 from discop.lp._statement import Statement
 from discop.lp._tables import Extends
 
-#: The sharper bound of rho is tried on models with up to this many variables.
-_TANGENT_SIZE = 60_000
-_CROWDED_SIZE = 10_000
+#: Up to these numbers of variables, the sharper bound of rho is tried; an outer model is solved
+#: exactly; and one with a row for every cell is solved before its inner model.
+_TANGENT_SIZE, _EXACT_SIZE, _CROWDED_SIZE = 60_000, 20_000, 5000
 
 
 @dataclass(frozen=True)
@@ -125,12 +125,8 @@ def _bracket(plan: Plan, effort: Effort) -> Member | Certificate | Open:
             point, closest = _inhabit(inner, statements, effort, supports)
             if found := point or _tangent_proof(outer, inner, closest, question, effort):
                 return found
-        if level == 0:
-            # The first grid is small enough to look for a violation that floats cannot see.
-            session = Session(Program(with_squares(outer, question, effort), statements), effort)
-            exact = settle(session, session.minimise(None), None, prove=True)
-            if isinstance(exact, Certificate):
-                return exact
+        if level == 0 and (proof := _exact_proof(outer, question, effort)):
+            return proof
     return gaussian_member(outer, solution, question) or Open(
         f"up to {grid_name(outer)} there is neither a member nor a proof; the statements may be "
         "close to the edge of what is possible"
@@ -148,6 +144,15 @@ def _inhabit(
     solution = session.minimise(None)
     found = settle(session, solution, None, prove=False)
     return found if isinstance(found, Point) and recheck(found, statements) else None, solution
+
+
+def _exact_proof(outer: Model, question: Question, effort: Effort) -> Certificate | None:
+    """Look for a violation that floats cannot see, or that only a variance shows."""
+    if outer.size > _EXACT_SIZE:
+        return None
+    session = Session(Program(with_squares(outer, question, effort), question.statements), effort)
+    found = settle(session, session.minimise(None), None, prove=True)
+    return found if isinstance(found, Certificate) else None
 
 
 def _tangent_proof(

@@ -77,7 +77,9 @@ def proof_table(
     notes = [f"... and {len(parts) - _MOST_LINES} more."] * (len(parts) > _MOST_LINES)
     count = sum(model.shape[1:])
     if any(margins[count:]):
-        notes.append("It is added that no weighted sum of the variables has a negative variance.")
+        notes.append(
+            "The proof also uses that no weighted sum of the variables has a negative variance."
+        )
     strips = sum(y != 0 for y in margins[:count])
     helped = f"With {strips} strip{'s' * (strips > 1)} of the uniform margins, this"
     notes.append(

@@ -18,14 +18,7 @@ from discop.copula._base import Copula, as_copula
 from discop.errors import DiscopError
 from discop.lp._expansion import Expansion, bounded
 from discop.lp._model import Fill, Model, Rows, objects
-from discop.lp._statement import (
-    Needs,
-    Statement,
-    check_dim,
-    numbers_for,
-    read_number,
-    typed,
-)
+from discop.lp._statement import Needs, Statement, check_dim, numbers_for, read_number, typed
 from discop.lp._tables import extreme_extension, suggest_cuts
 from discop.lp._terms import Blomqvist, Box, Mean, Pair
 

@@ -19,6 +19,7 @@ from discop.lp._solver import Effort
 
 #: The range in an explanation is a courtesy, which may take this many seconds and cells.
 _SECONDS, _CELLS = 20.0, 200**2
+_MOST_LABELS = 3
 
 
 def _kind(n: int | None) -> str:
@@ -105,6 +106,8 @@ def caveats(question: Question, member: Member) -> list[str]:
             )
             if stray > 1e-9:
                 notes[-1] += f" Between its points the member strays by about {float(stray):.1g}."
+                if question.n:
+                    notes[-1] += f" To test members, use holds(copula, grid={n})."
         elif isinstance(statement, Comparison) and statement._by_quadrature(question.n):
             where = grid_name(member.model) if isinstance(member, Point) else "a grid"
             notes.append(f"{statement} holds a function, which was integrated on {where} only.")
@@ -122,7 +125,11 @@ def explain(
         notes = []
     if not notes:
         size = short(certificate.violation)
-        notes.append(f"Every {_kind(question.n)} misses what they imply by at least {size}.")
+        what = "it implies" if len(conflict.statements) == 1 else "they imply"
+        notes.append(f"Every {_kind(question.n)} misses what {what} by at least {size}.")
+        *labels, last = sorted({x.label for x in certificate._parts()}) or [""]
+        if last and len(labels) < _MOST_LABELS:
+            notes.append(f"The clash shows in {', '.join(labels)}{' and ' * bool(labels)}{last}.")
     if not minimal:
         notes.append("It was not settled whether each of them is needed for the conflict.")
     notes.append(f"The proof is on {grid_name(certificate._model)}: see certificate.verify().")

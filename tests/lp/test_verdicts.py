@@ -341,6 +341,12 @@ def test_a_tiny_violation_is_found_beside_an_integral():
     assert status(rho >= 0.5 + 1e-13, rho <= 0.5) == "infeasible"
 
 
+def test_a_verdict_on_a_section_names_the_place():
+    assert "shows in C(2/3, 2/3)." in str(
+        dc.FrechetClass([lp.has_diagonal([0, 0.2, 0.1, 1])]).check()
+    )
+
+
 def test_a_zero_coefficient_says_nothing():
     assert status(0 * blomqvist >= 0) == "feasible"
     assert status(0 * blomqvist + 0 * rho >= 1) == "infeasible"

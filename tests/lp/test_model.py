@@ -1,0 +1,129 @@
+"""Every copula is a point of every outer model: the fact on which all proofs and bounds rest."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import discop as dc
+from discop import lp
+from discop.lp import footrule, gini, rho
+from discop.lp._certificate import Certificate
+from discop.lp._model import Model
+from discop.lp._program import Program
+from discop.lp._squares import Square
+from discop.lp._terms import Concordance
+
+KNOTS = tuple(Fraction(k, 10) for k in (0, 1, 5, 9, 10))
+#: The support of a copula is followed at this many points, which costs a multiple of 1/N^2.
+N = 6000
+T = (np.arange(N) + 0.5) / N
+SHIFTS = {
+    "M": T,
+    "W": 1 - T,
+    "shift": (T + 0.05) % 1,
+    "reversed shift": (0.3 - T) % 1,
+    "tent": abs(2 * T - 1),
+}
+
+
+def image(model, points):
+    """Return the masses that equally likely points leave at the corners of an outer model."""
+    knots, mass = model.floats[0], np.zeros(model.shape[1:])
+    cells = np.searchsorted(knots, points) - 1
+    inside = (points - knots[cells]) / np.diff(knots)[cells]
+    for corner in np.ndindex((2,) * model.dim):
+        near = np.where(corner, inside, 1 - inside)
+        weights = near.prod(axis=1)
+        creases = [cells[:, 0] == cells[:, 1], cells.sum(axis=1) == len(knots) - 2]
+        for opposite, crossed in enumerate(creases[: model.triangles]):
+            on_crease = (corner[0] != corner[1]) == opposite
+            split = near.min(axis=1) if on_crease else (near.sum(axis=1) - 1).clip(0)
+            weights = np.where(crossed, split, weights)
+        np.add.at(mass, tuple((2 * cells + corner).T), weights / len(points))
+    return mass.ravel()
+
+
+def assert_contains(model, points, statements, tol=1e-6):
+    program = Program(model, statements)
+    values = program.apply(np.arange(model.size), image(model, points))
+    assert (program.lower - tol <= values).all() and (values <= program.upper + tol).all()
+
+
+def true_measures(u, v, axes=(0, 1)):
+    return [
+        rho[axes] == 12 * np.mean(u * v) - 3,
+        footrule[axes] == 1 - 3 * np.mean(abs(u - v)),
+        gini[axes] == 2 * np.mean(abs(u + v - 1) - abs(u - v)),
+    ]
+
+
+@pytest.mark.parametrize("creases", [0, 1, 2])
+@pytest.mark.parametrize("name", SHIFTS)
+def test_the_rows_of_a_measure_hold_for_singular_copulas(name, creases):
+    statements = true_measures(T, SHIFTS[name])[: creases + 1]
+    for partners in (), ((1, 3, 0, 2), (3, 0, 0, 1)):
+        model = Model((KNOTS,) * 2, (0, 1), creases, partners=partners)
+        assert_contains(model, np.stack([T, SHIFTS[name]], axis=1), statements)
+
+
+@pytest.mark.parametrize("point", [(0.3, 0.3), (0.3, 0.7), (0.2, 0.4), (0.05, 0.6)])
+def test_the_coefficients_of_rho_enclose_its_integrand_at_each_point(point):
+    model = Model((KNOTS,) * 2, (0, 1), 2)
+    low, high = (
+        Concordance("rho").coefficients(model, model.everywhere, side, 0, False)[0].ravel()
+        @ image(model, np.array([point]))
+        for side in (-1, 1)
+    )
+    assert low - 1e-12 <= 3 * (2 * point[0] - 1) * (2 * point[1] - 1) <= high + 1e-12
+
+
+@pytest.mark.parametrize("name", SHIFTS)
+def test_the_rows_hold_in_three_dimensions(name):
+    squares = Square((1, 1, 1)), Square((1, -1, 0)), Square((1, 0, 1))
+    model = Model((KNOTS,) * 3, (0, 1, 2), 2, never_negative=squares)
+    points = np.stack([T, SHIFTS[name], 1 - T], axis=1)
+    statements = true_measures(T, SHIFTS[name]) + true_measures(1 - T, SHIFTS[name], (2, 1))
+    assert_contains(model, points, statements)
+
+
+@pytest.mark.parametrize("creases", [0, 1, 2])
+def test_the_rows_of_shapes_and_sections_hold_for_independence(creases):
+    side = (np.arange(200) + 0.5) / 200
+    points = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
+    statements = [
+        lp.positively_quadrant_dependent(),
+        lp.stochastically_increasing(),
+        lp.stochastically_increasing(1),
+        lp.exchangeable(),
+        lp.radially_symmetric(),
+        lp.above(dc.Independence()),
+        lp.below(dc.Independence()),
+        lp.has_diagonal(np.square),
+        lp.has_opposite_diagonal(lambda t: t * (1 - t)),
+        lp.has_horizontal(0.9, lambda t: 0.9 * t),
+    ]
+    assert_contains(Model((KNOTS,) * 2, (0, 1), creases), points, statements, tol=1e-4)
+
+
+def test_the_mean_of_a_section_between_knots_allows_for_its_quadrature():
+    def bent(t):
+        return np.maximum(t - 1 / 7, 0)
+
+    # The exact mean over [0.1, 0.5] is the area of a triangle, over 0.4.
+    means, errors = lp.has_horizontal(6 / 7, bent)._means(np.array([0.1, 0.5]))
+    assert abs(means[0] - (0.5 - 1 / 7) ** 2 / 0.8) <= errors[0] < 1e-5
+
+
+def test_a_lipschitz_constant_bounds_the_function_up_to_the_corners():
+    total = lp.expect(np.add, lipschitz=1)
+    bounds = dc.FrechetClass([]).bounds(total, tol=2, max_cells=1)
+    assert bounds.lower <= 0 and bounds.upper >= 2
+
+
+def test_creases_need_the_same_knots_on_both_axes():
+    one = Fraction(1)
+    model = Model((KNOTS, (0 * one, one)), (0, 1), 1)
+    assert not model.is_valid() and replace(model, creases=0).is_valid()
+    assert not Certificate((), (), (0,) * 10, model).verify()
