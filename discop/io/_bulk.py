@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from discop._numeric.types import Array
+from discop.io._decimals import read_decimals
 from discop.io._numbers import Column
 from discop.io._sheet import Sheet
 
@@ -30,16 +31,23 @@ def load_numbers(body: str, sheet: Sheet, columns: Sequence[Column], decimal: st
     unseen = [j for j in positions if not any(cells[j] for _, cells in sheet.rows[1:])]
     # Naming every field makes NumPy check the length of each row.
     fields = np.dtype([(str(j), "f8" if j in wanted else "U4") for j in positions])
-    parts, has_gaps = [], False
+    parts, has_gaps, is_short = [], False, not unseen
     for block in _blocks(body.replace(",", ".") if decimal == "," else body):
+        values = read_decimals(block, delimiter, len(positions), wanted) if is_short else None
+        is_short = values is not None
+        if values is not None:
+            parts.append(values)
+            continue
         try:
             records = _load(_filled(block, sheet) if has_gaps else block, fields, delimiter)
         except ValueError:
             records, has_gaps = _load(_filled(block, sheet), fields, delimiter), True
         parts.append(np.column_stack([records[str(j)] for j in wanted]))
         hidden = (records[str(j)].astype(str) for j in unseen)
-        if np.isinf(parts[-1]).any() or not all(np.isin(x, ["", "nan"]).all() for x in hidden):
+        if not all(np.isin(x, ["", "nan"]).all() for x in hidden):
             raise ValueError
+    if any(np.isinf(part).any() for part in parts):
+        raise ValueError
     return np.concatenate(parts)
 
 

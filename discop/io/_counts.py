@@ -14,6 +14,7 @@ from discop._numeric.inputs import first_index, show, show_point
 from discop._numeric.limits import check_cells
 from discop._numeric.types import Array
 from discop.errors import DiscopError
+from discop.io._asides import ends_in_means
 from discop.io._layout import is_category
 from discop.io._numbers import Column, Ratio, decimal_mark, plain_numbers
 from discop.io._sheet import fold, is_total
@@ -98,7 +99,8 @@ def without_totals(
     with np.errstate(all="ignore"):
         sums = np.nansum(values[kept], axis=0)
         # Whole counts add up exactly; a total of rounded weights may be a little off.
-        rounding = 2e-3 if (np.nan_to_num(values) % 1).any() else 0
+        is_fractional = (np.nan_to_num(values) % 1).any(axis=1)
+        rounding = 2e-3 if is_fractional.any() else 0
         wrong = np.abs(values[row] - sums) > (rounding + 1e-15) * sums
     if named:
         if wrong.any() and not totals:
@@ -109,6 +111,11 @@ def without_totals(
                 f"{option('totals', True)} to leave it out or {option('totals', False)} to keep it."
             )
         return kept
+    # Below whole counts, a row of fractions with no label is hardly a category.
+    if not names[-1] and is_fractional.argmax() == everything[-1] and ends_in_means(values):
+        if totals:
+            return everything[:-1]
+        raise _doubt(places[-1], values[-1], "mean")
     if wrong.any() or not np.nansum(values[row]) or len(kept) < 2:
         return everything
     if totals or maybe or (not names[row] and all(names[:row])):
@@ -116,10 +123,14 @@ def without_totals(
     by_chance = values.shape[1] < 2 or np.count_nonzero(np.nansum(values[kept], axis=1)) < 2
     if by_chance or is_category(names[row]):
         return everything
-    raise DiscopError(
-        f"{places[row]}, which begins {show_point(values[row, :4])}, is the sum of "
-        f"those before it. To leave out totals pass {option('totals', True)}, to keep them as "
-        f"categories {option('totals', False)}."
+    raise _doubt(places[row], values[row], "sum")
+
+
+def _doubt(place: str, values: Array, summary: str) -> DiscopError:
+    return DiscopError(
+        f"{place}, which begins {show_point(values[:4])}, is the {summary} of those before it. "
+        f"To leave out totals pass {option('totals', True)}, to keep them as categories "
+        f"{option('totals', False)}."
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,13 @@ from discop._numeric.inputs import show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import DiscopError
+from discop.io._asides import (
+    ends_in_means,
+    ends_in_sums,
+    first_rows,
+    refuse_side_notes,
+    without_side_notes,
+)
 from discop.io._bulk import load_numbers
 from discop.io._categories import Order, codes, given_orders, order_advice
 from discop.io._dates import holds_dates, names_dates, read_dates
@@ -142,24 +148,14 @@ def observations(source: Text | list[Row], request: Request) -> Observations:
     found = _read_clean(source, request) if isinstance(source, Text) else None
     found = found or _read_cells(Sheet.of(source), request)
     check_size(found.values.size, "values", "reading it")
-    if request.totals is None and _ends_in_sums(found.values):
-        raise DiscopError(
-            f"the last row, {show(found.values[-1].tolist())}, is the sum of the rows above it. To "
-            f"leave it out pass {option('totals', True)}, to keep it {option('totals', False)}."
-        )
+    for summary, ends_in in (("sum", ends_in_sums), ("mean", ends_in_means)):
+        if request.totals is None and ends_in(found.values):
+            raise DiscopError(
+                f"the last row, {show(found.values[-1].tolist())}, is the {summary} of the rows "
+                f"above it. To leave it out pass {option('totals', True)}, to keep it "
+                f"{option('totals', False)}."
+            )
     return found
-
-
-def _ends_in_sums(values: Array) -> bool:
-    """Tell whether the last row is a sum of too many values for that to be chance."""
-    above, last = values[:-1], values[-1]
-    if not (np.isfinite(last).all() and last.all()):
-        return False
-    with np.errstate(all="ignore"):
-        return all(
-            math.isclose(np.nansum(column), end) and np.count_nonzero(column) > 3
-            for column, end in zip(above.T, last, strict=True)
-        )
 
 
 def _read_clean(source: Text, request: Request) -> Observations | None:
@@ -194,12 +190,19 @@ def _read_clean(source: Text, request: Request) -> Observations | None:
 
 def _read_cells(sheet: Sheet, request: Request) -> Observations:
     header = _has_header(sheet) if request.header is None else request.header
-    everything = _without_summaries(sheet.columns(header=header), request.totals)
+    everything = sheet.columns(header=header)
     orders = given_orders(request.categories, everything)
+
+    def choose(columns: list[Column]) -> list[Column]:
+        if request.columns is None:
+            return _variables(columns, set(orders))
+        return pick(columns, request.columns)
+
+    everything = without_side_notes(everything, choose(everything))
     if request.columns is None:
-        chosen = _variables(everything, set(orders))
-    else:
-        chosen = pick(everything, request.columns)
+        refuse_side_notes(everything, choose(everything))
+    everything = _without_summaries(everything, request.totals)
+    chosen = choose(everything)
 
     def is_dated(column: Column) -> bool:
         named = bool(request.date_format) and (
@@ -265,12 +268,15 @@ def _has_header(sheet: Sheet) -> bool:
 
 
 def _may_be_names(numbers: list[float], columns: list[list[float]]) -> bool:
-    """Tell whether years, or the 0, 1, ... of pandas, stand out from the values below them."""
+    """Tell whether years, or the 0, 1, ... of pandas, are unlikely to be an observation."""
     counting = all(b - a == 1 for a, b in pairwise(numbers))
     if len(numbers) < 2 or not (counting or all(1900 <= x < 2100 for x in numbers)):
         return False
-    if numbers[0] == 0 and all(any(x % 1 for x in column) for column in columns):
-        return True
+    if numbers[0] == 0:
+        fractional = all(any(x % 1 for x in column) for column in columns)
+        never_zero = len(columns[0]) >= 20 and min(columns[0]) > 0
+        if len(numbers) > 2 or fractional or never_zero:
+            return True
     for x, column in zip(numbers, columns, strict=True):
         low, high = min(column), max(column)
         reach = min(max(high - low, 2), 50) if len(column) > 2 else 50
@@ -298,9 +304,7 @@ def _without_summaries(columns: list[Column], totals: bool | None) -> list[Colum
         )
     if totals and end == size > 1:
         end -= 1
-    if end == size:
-        return columns
-    return [replace(c, cells=c.cells[:end], lines=c.lines[:end]) for c in columns]
+    return columns if end == size else first_rows(columns, end)
 
 
 def _variables(columns: list[Column], ordered: set[int]) -> list[Column]:

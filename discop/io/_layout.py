@@ -84,7 +84,8 @@ def _are_labels(
             return False
         typical = statistics.median(rough_values(inside) or [0])
         stands_out = len(numbers) > 3 or typical > (9 if len(numbers) == 3 else 20)
-        return None if stands_out or _is_year(numbers[0]) else False
+        as_pandas_writes = len(numbers) > 2 and numbers[0] == "0"
+        return None if stands_out or as_pandas_writes or _is_year(numbers[0]) else False
     if not across or _are_alike(corner, across[0]):
         return None if numbering and len(corner) == 1 and len(numbers) > 2 else False
     # Beside categories, a name that is none is likely to be that of a variable.

@@ -130,6 +130,14 @@ def _may_name_split_numbers(cells: tuple[str, ...], below: tuple[str, ...]) -> b
     return words and numbers and len(cells) < len(below) <= 2 * len(cells)
 
 
+def _names_numbers(cells: tuple[str, ...], below: tuple[str, ...]) -> bool:
+    """Tell whether a row names the first two numbers below it, if not the notes beside them."""
+    if len(cells) != len(below):
+        return False
+    names = [name for name, cell in zip(cells, below, strict=True) if is_number(cell)][:2]
+    return len(names) == 2 and all(is_text(name) and not is_total(name) for name in names)
+
+
 def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Row]:
     def fills(i: int) -> bool:
         cells = rows[i][1]
@@ -149,6 +157,8 @@ def _without_titles(rows: list[Row], used: list[int], delimiter: str) -> list[Ro
         if any(map(is_number, following)) and not following[0].startswith("#"):
             break
         start += 1
+    if start and not rows[start - 1][1][0].startswith("#"):
+        start -= _names_numbers(rows[start - 1][1], rows[start][1])
     names_follow = all(is_text(cell) for cell in rows[start][1] if cell) and any(
         is_number(cell) for _, cells in rows[start:][:SAMPLE] for cell in cells
     )

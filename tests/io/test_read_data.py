@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import discop as dc
-from discop.io import _bulk, _data
+from discop.io import _bulk, _data, _decimals
 
 VALUES = [[3.6, -79], [1.8, 1254], [3.333, 74]]
 CLEAN = "length,wait\n3.6,-79\n1.8,1254\n3.333,74\n"
@@ -53,6 +53,8 @@ SAVED = {
     "percentages": CLEAN.replace("3.6", "360%").replace("1.8", "180 %"),
     "dates": DATED.format("1996-01-03", "1996-01-03", "1996-01-05"),
     "names": DATED.format("Ann", "Bo", "Cy"),
+    "notes beside": "length,wait,,\n3.6,-79,,a\n1.8,1254,,b\n3.333,74,,mean\n,,,checked\n",
+    "an empty column between": CLEAN.replace(",", ",,"),
     "summaries": DATED.format("Ann", "Bo", "Cy") + "Total,8.733,1249\nMean,2.911,416.3\n",
 }
 
@@ -111,6 +113,17 @@ DOUBTS = [
         {"categories": ["low", "mid"]},
         [[1, 1], [0, 2], [1, 3]],
     ),
+    ("0,1,2\n3,0,1\n1,2,2\n", "line 1.*header=True", {"header": True}, [[3, 0, 1], [1, 2, 2]]),
+    ("0,1\n" + "1,2\n2,1\n" * 10, "line 1.*header=True", {"header": True}, [[1, 2], [2, 1]] * 10),
+    (CLEAN + "2.91,416.3\n", "last row.*mean.*totals=True", {"totals": True}, VALUES),
+    (
+        "x,y,,,\n1,2,,n,2\n3,5,,max,5\n,,,sd,1.7\n",
+        "line 2, column 5: '2' may be a note.*columns=",
+        {"columns": ["x", "y"]},
+        [[1, 2], [3, 5]],
+    ),
+    ("x,y,,\n1,2,,\n3,5,n,2\n", "line 3.*note", {"columns": ["x", "y"]}, [[1, 2], [3, 5]]),
+    ("9,,1,2\n,,3,5\n", "line 1, column 1.*note", {"columns": [1, 2]}, [[1, 2], [3, 5]]),
     ("2019,2021\n3,5\n4,1\n", "line 1.*header=True", {"header": True}, [[3, 5], [4, 1]]),
     ("who,x,y\nAnn,1,5\nMax,3,4\n", "line 3.*summary", {"totals": False}, [[1, 5], [3, 4]]),
     ("x,y,z\n1,5,72 kg\n3,4,80 kg\n", "'72 kg'", {"columns": ["x", "y"]}, [[1, 5], [3, 4]]),
@@ -208,6 +221,39 @@ def test_gaps_in_a_long_file_are_read_in_bulk_and_stay_in_place(read, gap, delim
     monkeypatch.setattr(_bulk, "_BLOCK", 5000)
     monkeypatch.setattr(_data.Sheet, "of", partial(short_sheet, _data.Sheet.of))
     assert np.array_equal(read(text), values, equal_nan=True)
+
+
+@pytest.mark.parametrize("last", ["2,3", "3,4"])
+def test_an_observation_may_lie_at_the_mean(read, last):
+    assert len(read(f"x,y\n1,2\n2,4\n3,3\n{last}\n")) == 4
+
+
+DECIMAL = st.from_regex(r"-?([0-9]{1,9}\.?[0-9]{0,9}|\.[0-9]{1,15})", fullmatch=True)
+
+
+@given(st.lists(DECIMAL, min_size=1, max_size=5))
+def test_decimals_read_in_bulk_are_correctly_rounded(cells):
+    cells += ["-0", "1e-5", "+2", "999999999999999", "9007199254740993"] + ["7"] * 70
+    found = _decimals.read_decimals("".join(f"a;{x}\n" for x in cells), ";", 2, [1])
+    assert found.tobytes() == np.array([float(x) for x in cells]).tobytes()
+
+
+SHORT = "x,y\n" + "1.5,-2\n" * 6000 + "{}\n" + "0.25,3\n" * 6000
+
+
+@pytest.mark.parametrize("line", ["1.2.3,4", "1-2,4", "--1,4", "1_0,4", "1e999,4", "1,2,3\n4", "1"])
+def test_a_fault_among_short_decimals_is_found(read, line):
+    with pytest.raises(dc.DiscopError, match="line 6002"):
+        read(SHORT.format(line))
+
+
+@pytest.mark.parametrize(
+    ("line", "rows"),
+    [(",", []), ("", []), (",4", [[np.nan, 4]]), ("NA,.", [[np.nan] * 2]), ('"5", 4', [[5, 4]])],
+)
+def test_gaps_among_short_decimals_stay_in_place(read, line, rows):
+    expected = [[1.5, -2]] * 6000 + rows + [[0.25, 3]] * 6000
+    assert np.array_equal(read(SHORT.format(line)), expected, equal_nan=True)
 
 
 def short_sheet(of, source):

@@ -182,9 +182,15 @@ def test_small_bare_tables_are_all_counts(read, counts):
     assert table.labels is None
 
 
+def test_names_that_do_not_reach_over_the_notes_are_no_title(read):
+    assert read("x,y,,\n1,2,,ok\n2,7,,ok\n4,4,,redo\n").counts.tolist() == [[1, 2], [2, 7], [4, 4]]
+
+
 DOUBTS = [
     ("0,1,2\n" + BARE, "line 1.*'0', '1', '2'.*header=True", {"header": True}, COUNTS),
     ("0,1,2\n" + BARE, "--no-header", {"header": False}, [[0, 1, 2], *COUNTS]),
+    ("0,1,2\n3,5,1\n4,2,7\n", "line 1.*header=True", {"header": True}, [[3, 5, 1], [4, 2, 7]]),
+    (BARE + "623.7,713.3,776\n", "line 4.*mean.*totals=True", {"totals": True}, COUNTS),
     ("age,10,25,30\n" + BODY, "line 1.*header=True", {"header": True}, COUNTS),
     (
         "depth,a,b\n10,5,1\n25,2,7\n",
