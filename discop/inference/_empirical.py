@@ -16,7 +16,7 @@ from discop._numeric.points import chunks
 from discop._numeric.types import Array, ArrayLike
 from discop.errors import DiscopError
 from discop.finite import DiscreteCopula, Subcopula
-from discop.finite._cells import sum_by
+from discop.finite._cells import sort_keys, sum_by
 from discop.finite._tables import plain_counts
 from discop.inference._ranks import Categories, levels
 
@@ -53,13 +53,17 @@ def empirical_subcopula(
     check_flags(exact=exact)
     read = read_observations(data, nan_policy=nan_policy, categories=categories)
     weights, exact = _read_weights(weights, read, exact)
-    codes, labels = [], []
+    codes = []
+    labels: list[Any] = []
     for column, order in zip(read.columns, read.categories, strict=True):
         if order is None:
             values, column, _ = levels(column)
-            order = labels_of(values)
+            labels.append(values if values.dtype.kind in "iuf" else labels_of(values))
+        else:
+            labels.append(order)
         codes.append(column.astype(np.intp, copy=False))
-        labels.append(order)
+        # Each label becomes a Python object.
+        check_size(8 * sum(map(len, labels)), "values", "a label for each distinct value")
     return _table(codes, weights, tuple(map(len, labels)), labels, exact)
 
 
@@ -127,11 +131,11 @@ def _in_fixed_order(weights: Array) -> Array | slice:
 def _table(
     codes: Sequence[Array], weights: Array | None, shape: tuple[int, ...], labels: Any, exact: bool
 ) -> Subcopula:
-    if weights is None and math.prod(shape) <= len(codes[0]):
-        keys = np.zeros(len(codes[0]), dtype=np.min_scalar_type(math.prod(shape)))
-        for column, size in zip(codes, shape, strict=True):
-            keys = keys * size + column.astype(keys.dtype)
-        dense = np.bincount(keys.astype(np.intp), minlength=math.prod(shape)).reshape(shape)
+    if weights is None and (size := math.prod(shape)) <= len(codes[0]):
+        dense = np.zeros(shape, dtype=np.int64)
+        for part in chunks(len(codes[0]), max(size, 2**16)):
+            keys = sort_keys(np.array([column[part] for column in codes]).T, shape)
+            dense += np.bincount(keys, minlength=size).reshape(shape)
         cells, counts = np.argwhere(dense), dense[dense > 0]
     elif weights is None:
         cells, counts = np.array(codes).T, np.ones(len(codes[0]), dtype=np.int64)

@@ -115,7 +115,9 @@ def _along_line(function: Callable[[float], float], start: float) -> float:
         a, b = b, a
     while function(c := b + 2 * (b - a)) < function(b):
         a, b = b, c
-    return b if abs(b) >= _REACH else _brent(function, min(a, c), b, max(a, c))
+    if abs(b) >= _REACH or function(b) == _WALL:
+        return b
+    return _brent(function, min(a, c), b, max(a, c))
 
 
 def _brent(function: Callable[[float], float], low: float, best: float, high: float) -> float:

@@ -331,3 +331,10 @@ def test_a_fit_pickles():
 def test_bad_requests_are_named(call, message):
     with pytest.raises(dc.DiscopError, match=message):
         call()
+
+
+def test_a_search_does_not_linger_where_the_data_are_impossible():
+    tried = []
+    found = minimize(lambda x: tried.append(x) or np.inf, [0.0], [Range(-1, 1)])
+    assert found.value == np.inf
+    assert len(tried) < 8
