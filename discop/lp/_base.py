@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.exact import to_fractions
-from discop._numeric.immutable import Immutable, freeze
+from discop._numeric.immutable import ReadOnly, freeze
 from discop._numeric.inputs import as_choice, as_count, as_number, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.rounding import restore_margins
@@ -75,7 +75,7 @@ def _warn(what: str, gap: float, tol: float, reason: str) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
-class CopulaClass(Immutable):
+class CopulaClass(ReadOnly):
     """What both kinds of class can be asked. Each call has its own solver, so threads may share."""
 
     def __init__(

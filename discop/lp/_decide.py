@@ -9,11 +9,11 @@ import numpy as np
 
 from discop._numeric.types import Array
 from discop.errors import TooLargeError
-from discop.extensions import Checkerboard
 from discop.lp._certificate import Certificate
 from discop.lp._evidence import find_proof, settle
 from discop.lp._grids import Plan, Question, near
 from discop.lp._highs import Stopped
+from discop.lp._large_tables import is_large_table, table_member
 from discop.lp._members import Member, NamedMembers, Point, extreme_member, recheck
 from discop.lp._model import Model
 from discop.lp._program import Program
@@ -40,8 +40,10 @@ def decide(question: Question, effort: Effort) -> Member | Certificate | Open:
     """Return a checked member, a verified certificate, or the reason for having neither."""
     try:
         effort.clock.left()
-        if question.n is None and (member := _own_checkerboard(question)):
+        if question.n is None and (member := table_member(question)):
             return member
+        if proof := _merged_proof(question, effort):
+            return proof
         plan = Plan(question)
         if not plan.decides:
             found = _bracket(plan, effort)
@@ -51,14 +53,6 @@ def decide(question: Question, effort: Effort) -> Member | Certificate | Open:
         return _coarse_proof(plan, effort) or _solve(plan.model(), question, effort)
     except Stopped as stop:
         return Open(str(stop))
-
-
-def _own_checkerboard(question: Question) -> Member | None:
-    """Return the checkerboard of a table, if that is all that is stated."""
-    table, *others = question.statements or [None]
-    if others or not isinstance(table, Extends) or table._axes != tuple(range(question.dim)):
-        return None
-    return Checkerboard(table._subcopula._as_exact())
 
 
 def _solve(model: Model, question: Question, effort: Effort) -> Point | Certificate | Open:
@@ -81,6 +75,20 @@ def _coarse_proof(plan: Plan, effort: Effort) -> Certificate | None:
         kept = (sorted({(len(x) - 1) * k // parts for k in range(parts + 1)}) for x in knots)
         model = Model(tuple(tuple(x[i] for i in ids) for x, ids in zip(knots, kept, strict=True)))
         if proof := _refute(model, tables, effort)[0]:
+            return proof
+    return None
+
+
+def _merged_proof(question: Question, effort: Effort) -> Certificate | None:
+    """Look for a proof that needs only some of the knots of large tables."""
+    others = [x for x in question.statements if not is_large_table(x)]
+    if question.dim > 2 or question.n or not 0 < len(others) < len(question.statements):
+        return None
+    knots = Plan(question.only(filter(is_large_table, question.statements))).model().knots
+    for parts in 8, 32:
+        plan = Plan(question.only(others), knots=[x[:: 1 + len(x) // parts] for x in knots])
+        model = plan.model() if plan.decides else next(plan.levels(1))[0]
+        if proof := _refute(model, question.statements, effort)[0]:
             return proof
     return None
 

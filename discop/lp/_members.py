@@ -13,6 +13,7 @@ import numpy as np
 from discop._numeric.immutable import Immutable, freeze
 from discop._numeric.types import Array
 from discop.constructions import mixture
+from discop.constructions._mixture import Mixture
 from discop.copula import Comonotone, Copula, Countermonotone, Independence
 from discop.extensions import Checkerboard, Patchwork
 from discop.finite import DiscreteCopula, Subcopula
@@ -98,6 +99,8 @@ def as_floats(member: Member) -> Copula:
         if isinstance(member.fill, Copula) and max(member.subcopula.shape) == 1:
             return member.fill
         return Patchwork(member.subcopula._as_float(), member.fill)
+    if isinstance(member, Mixture) and member.exact:
+        return mixture([(float(weight), as_floats(part)) for weight, part in member.parts])
     return member
 
 
@@ -118,6 +121,9 @@ def satisfies(copula: Copula, statement: Statement, *, exactly: bool) -> bool:
     """Test a named copula: with no tolerance if `exactly` and that is possible."""
     if statement._finite:
         if not statement._is_closed_form():
+            return False
+        # Floats turn most candidates down, at a small part of the cost.
+        if copula.exact and statement._violation(as_floats(copula), None) > 1e-6:
             return False
         return statement._violation(copula, None) <= (0 if exactly else _ROUNDING)
     grid = 8 * check_resolution(2, surface=True) if copula.dim == 2 else None

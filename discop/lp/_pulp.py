@@ -83,7 +83,12 @@ def read_solution(variables: Any, shape: tuple[int, ...]) -> Array:
     """Return the values that a solver gave to the variables of `to_problem`."""
     if not isinstance(variables, np.ndarray) or variables.shape != shape:
         raise DiscopError(f"variables must be the array of shape {shape} that to_pulp gave.")
-    values = np.array([getattr(x, "varValue", None) for x in variables.flat], dtype=float)
+    try:
+        values = np.array([getattr(x, "varValue", None) for x in variables.flat], dtype=float)
+    except ValueError as error:
+        raise DiscopError(
+            "the variables have lost their values: keep the problem of to_pulp until from_pulp."
+        ) from error
     if not np.isfinite(values).all():
         cell = show_point(first_index(~np.isfinite(values.reshape(shape))))
         raise DiscopError(f"the variable at {cell} has no value: solve the problem first.")

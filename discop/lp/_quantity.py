@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from discop._numeric.exact import to_scalar
-from discop._numeric.immutable import Immutable
+from discop._numeric.immutable import ReadOnly
 from discop._numeric.inputs import as_count, show
 from discop._numeric.types import Scalar
 from discop.copula._base import Copula, as_copula
@@ -25,7 +25,7 @@ from discop.lp._terms import Blomqvist, Box, Mean, Pair
 Term: TypeAlias = Box | Blomqvist | Mean
 
 
-class Quantity(Immutable):
+class Quantity(ReadOnly):
     """A linear functional of a copula, such as `C(0.5, 0.5)` or `2 * rho - gini`.
 
     Quantities add, and multiply by numbers. `==`, `<=`, `>=` and `between` make statements.

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from discop._numeric.exact import to_fraction
-from discop._numeric.immutable import Immutable
+from discop._numeric.immutable import ReadOnly
 from discop._numeric.inputs import as_array, as_count, as_number, show
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula, as_copula
@@ -104,7 +104,7 @@ def check_resolution(dim: int, *, surface: bool) -> int:
     return 80 if dim == 2 else 10 if dim == 3 else 2
 
 
-class Statement(Immutable, ABC):
+class Statement(ReadOnly, ABC):
     """Something known about a copula, which linear inequalities in its masses express.
 
     Comparing quantities makes statements, and so do `extends`, `exchangeable` and the like.

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from discop._numeric.inputs import UserFunction, as_array, as_number, show
+from discop._numeric.limits import check_size
 from discop._numeric.types import ArrayLike, Scalar
 from discop.errors import DiscopError
 from discop.lp._expect import Expectation
@@ -21,6 +22,7 @@ from discop.lp._terms import Blomqvist, Box, Concordance
 
 def _read_point(point: Any, name: str) -> Knots:
     if isinstance(point, np.ndarray) and point.ndim == 1:
+        check_size(len(point), "lp_variables", name)
         point = point.tolist()
     if not isinstance(point, tuple | list) or len(point) < 2:
         raise DiscopError(f"{name} needs two or more coordinates, not {show(point)}.")

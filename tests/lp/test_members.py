@@ -45,6 +45,7 @@ def test_an_inequality_binds_only_if_independence_breaks_it():
     assert dc.FrechetClass([rho.between(-0.4, -0.3)]).max_entropy().spearman_rho() == approx(-0.3)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 def test_entropy_under_shape_constraints_agrees_with_a_general_optimiser():
     known = [
         lp.exchangeable(),

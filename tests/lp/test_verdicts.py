@@ -347,6 +347,17 @@ def test_a_verdict_on_a_section_names_the_place():
     )
 
 
+def test_a_large_table_is_decided_by_its_own_extensions_or_by_merged_cells():
+    table = extends(
+        dc.Subcopula.from_table(np.ones((21, 21), dtype=int) + 9 * np.eye(21, dtype=int))
+    )
+    for claim in rho >= 0.2, rho == 0.301, rho == 0.298:
+        verdict = dc.FrechetClass([table, claim]).check()
+        assert table.holds(verdict.witness) and claim.holds(verdict.exact_witness, tol=0)
+    verdict = dc.FrechetClass([table, rho >= 0.9]).check()
+    assert verdict.certificate.verify() and len(verdict.certificate.grid[0]) < 12
+
+
 def test_a_zero_coefficient_says_nothing():
     assert status(0 * blomqvist >= 0) == "feasible"
     assert status(0 * blomqvist + 0 * rho >= 1) == "infeasible"
