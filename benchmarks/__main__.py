@@ -12,6 +12,8 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", OPENTURNS_NUM_T
 from benchmarks.harness import CASES, peak_bytes, timed
 
 MEGABYTE = 2**20
+# Work that races several peers has its growth measured once.
+GROWN = set()
 
 
 def ratio(top, bottom):
@@ -32,16 +34,19 @@ def run(case, quick):
         sys.exit(f"{case.name}: discop and {case.peer} give different answers")
     del ours, theirs
     missed = case.target is not None and peer_time / our_time < case.target
-    target = "" if case.target is None else f"{case.target:.2g}" + " **missed**" * missed
+    target = "" if case.target is None else f"{round(case.target, 2):g}" + " **missed**" * missed
     row = [case.name, case.peer, ratio(our_time, 1e-3), ratio(peer_time, our_time), target]
     if quick:
         return row
     our_peak = peak_bytes(race.ours)
     row += [f"{our_peak / MEGABYTE:.0f}", memory_ratio(peak_bytes(race.peer), our_peak)]
-    if not case.grow:
+    if not case.grow or case.name in GROWN:
         return [*row, ""]
+    GROWN.add(case.name)
     larger = case.build(10 * case.size).ours
-    growth = ratio(timed(larger)[1], our_time), memory_ratio(peak_bytes(larger), our_peak)
+    # The least of two runs cannot be compared with the least of fifteen.
+    larger_time = timed(larger, budget=6)[1]
+    growth = ratio(larger_time, our_time), memory_ratio(peak_bytes(larger), our_peak)
     return [*row, " / ".join(growth)]
 
 

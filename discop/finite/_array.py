@@ -71,7 +71,7 @@ class MassArray(ReadOnly):
         exact: bool = False,
     ) -> Self:
         """Return a sparse table, unchecked; repeated cells add up, and counts may be weights."""
-        names = None if labels is None else tuple(as_tuple(x) or () for x in labels)
+        names: Any = None if labels is None else tuple(labels)
         return cls._from_counts(merge(indices, plain_counts(counts), shape), names, exact)
 
     @property
@@ -115,7 +115,12 @@ class MassArray(ReadOnly):
     @property
     def labels(self) -> Labels | None:
         """The table's names for the categories, one tuple for each axis, or None."""
-        return self._labels
+        return self._plain_labels
+
+    @cached_property
+    def _plain_labels(self) -> Labels | None:
+        """Made on demand: a sample's distinct values take five times the room as Python floats."""
+        return self._labels and tuple(as_tuple(x) or () for x in self._labels)
 
     @property
     def grid(self) -> tuple[Array, ...]:
