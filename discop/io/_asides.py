@@ -74,9 +74,9 @@ def ends_in_means(values: Array) -> bool:
         if not math.isfinite(end) or len(known) < 3:
             continue
         decimals = max(-int(Decimal(repr(end)).normalize().as_tuple().exponent), 0)
-        unit = 10.0**-decimals
+        unit = 10.0**-decimals + 2e-12 * abs(end)
         with np.errstate(all="ignore"):
-            if not abs(known.mean() - end) <= 0.501 * unit + 1e-12 * abs(end):
+            if not abs(known.mean() - end) <= 0.501 * unit:
                 return False
             # An observation seldom has more decimals than all those before it.
             is_finer = decimals > 0 and (known.round(decimals - 1) == known).all()

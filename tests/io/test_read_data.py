@@ -283,7 +283,13 @@ def test_floats_come_back_bit_for_bit(read, rows, european):
     text = "x,y\n" + "".join(f"{x!r},{y!r}\n" for x, y in rows)
     if european:
         text = text.translate(str.maketrans(",.", ";,"))
-    assert read(text, decimal=".,"[european]).tolist() == [list(row) for row in rows]
+    # A last row that happens to be the sum or the mean of the others would be queried.
+    assert read(text, decimal=".,"[european], totals=False).tolist() == [list(row) for row in rows]
+
+
+def test_nearly_equal_large_numbers_do_not_end_in_their_mean(read):
+    column = [6.189231030697524e22, 6.189231030697523e22, 6.1892310303261e22, 6.189231030567552e22]
+    assert read("x,y\n" + "".join(f"{x!r},0\n" for x in column))[:, 0].tolist() == column
 
 
 @given(st.data())
