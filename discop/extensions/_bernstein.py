@@ -20,6 +20,7 @@ from discop.copula import Copula
 from discop.errors import DiscopError
 from discop.extensions import _basis
 from discop.extensions._beta_mixture import FAINT, BetaMixture, quadratic_form
+from discop.extensions._beta_sampler import draw_betas
 from discop.extensions._layout import Layout
 from discop.extensions._measures import checkerboard_rho
 from discop.finite import DiscreteCopula, Subcopula
@@ -169,7 +170,8 @@ class Bernstein(Copula):
     def _sample(self, size: int, generator: np.random.Generator) -> Array:
         cells = self._floats.cells
         cell = cells.indices.take(cells.alias.draw(size, generator), axis=0)
-        return generator.beta(cell + 1.0, np.array(self._degree) - cell)
+        axes = zip(self._degree, cell.T, strict=True)
+        return np.array([draw_betas(n, i.astype(np.intp), generator) for n, i in axes]).T
 
     def _kendall_tau(self) -> Scalar:
         def signs(n: int) -> Array:
