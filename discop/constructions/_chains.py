@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import accumulate
 
@@ -34,7 +34,7 @@ def finite_path(S: Subcopula, start: int, steps: int, generator: np.random.Gener
         cell = bisect_right(sums, offsets[state] + q, starts[state], starts[state + 1] - 1)
         return int(targets[cell])
 
-    draws = generator.random(steps).data
+    draws: Iterable[float] = generator.random(steps).data
     return np.fromiter(accumulate(draws, move, initial=start), dtype=np.intp, count=steps)
 
 

@@ -37,7 +37,7 @@ def regrid_axis(store: Store, axis: int, old: Array, new: Array) -> Store:
     shape = (*store.shape[:axis], len(new) - 1, *store.shape[axis + 1 :])
     exact, what = is_exact(lengths), f"a grid of shape {shape}"
     if isinstance(store, Cells):
-        count = np.bincount(source, minlength=len(old))[store.indices[:, axis]].sum()
+        count = int(np.bincount(source, minlength=len(old))[store.indices[:, axis]].sum())
         size = max(math.prod(shape), math.prod(store.shape))
         if size > min(count * len(shape), _most_cells(exact)):
             # The indices are held twice while they are merged.

@@ -37,7 +37,8 @@ class _Dependence:
         return float(self.sample.size * squares)
 
     def of_rows(self, columns: list[Array]) -> float:
-        size, cross, product = self.sample.size, 1.0, 1.0
+        size, product = self.sample.size, 1.0
+        cross = np.ones(len(columns[0]))
         for codes, margin, lengths in zip(columns, self.margins, self.lengths, strict=True):
             cross = cross * (margin * lengths)[::-1].cumsum()[::-1][codes]
             product *= margin**2 @ lengths
