@@ -35,7 +35,8 @@ def finite_path(S: Subcopula, start: int, steps: int, generator: np.random.Gener
         return int(targets[cell])
 
     draws: Iterable[float] = generator.random(steps).data
-    return np.fromiter(accumulate(draws, move, initial=start), dtype=np.intp, count=steps)
+    states: Iterable[int] = accumulate(draws, move, initial=start)
+    return np.fromiter(states, dtype=np.intp, count=steps)
 
 
 def _blurred_step(copula: Copula, q: Array, given: Array) -> Array:

@@ -113,6 +113,12 @@ def test_results_come_in_order_on_any_workers(capsys):
     assert capsys.readouterr().err.endswith("working: 100%\n")
 
 
+def test_the_first_error_of_a_threaded_task_reaches_the_caller():
+    with pytest.raises(ValueError, match="'a'"):
+        run_tasks(int, ["1", "a", "b"], 3)
+    assert run_tasks(int, [], 3) == []
+
+
 def test_tables_align_and_escape():
     table = Table("title", [["<a>", F(1, 3)], ["b\x1b", 0.25]], ["", "x"])
     assert table.text().splitlines() == ["title", "          x", "  <a>   1/3", "  b    0.25"]
