@@ -35,7 +35,8 @@ def run(case, quick):
     del ours, theirs
     missed = case.target is not None and peer_time / our_time < case.target
     target = "" if case.target is None else f"{round(case.target, 2):g}" + " **missed**" * missed
-    row = [case.name, case.peer, ratio(our_time, 1e-3), ratio(peer_time, our_time), target]
+    row = [case.name, f"{case.size:,}", case.peer]
+    row += [ratio(our_time, 1e-3), ratio(peer_time, our_time), target]
     if quick:
         return row
     our_peak = peak_bytes(race.ours)
@@ -57,7 +58,7 @@ def main():
     options = parser.parse_args()
     for path in sorted(Path(__file__).parent.glob("race_*.py")):
         importlib.import_module(f"benchmarks.{path.stem}")
-    header = ["work", "peer", "ms", "speed-up", "target"]
+    header = ["work", "size", "peer", "ms", "speed-up", "target"]
     header += [] if options.quick else ["MB", "peer's MB / ours", "10 x size: time / MB"]
     print("|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for case in CASES:
