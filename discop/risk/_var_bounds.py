@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from discop._numeric.display import Displayed, Table
-from discop._numeric.inputs import as_number, show
+from discop._numeric.inputs import as_number, is_collection, show
 from discop._numeric.limits import check_size
 from discop._numeric.types import Scalar
 from discop.copula import Copula
@@ -70,7 +70,7 @@ def _read_margins(margins: Any) -> list[Margin]:
         margins = list(np.asarray(margins).T)
     elif isinstance(margins, Mapping):
         margins = margins.values()
-    if is_distribution(margins) or isinstance(margins, str) or not isinstance(margins, Iterable):
+    if is_distribution(margins) or not is_collection(margins):
         raise DiscopError(f"margins must list a law for each risk, not {show(margins)}.")
     margins = list(margins)
     if len(margins) < 2:
