@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from discop._numeric.exact import is_exact
+from discop._numeric.frechet import within_bounds
 from discop._numeric.inputs import as_axes
 from discop._numeric.types import Array, Scalar
 from discop.copula._base import Copula, as_copula
@@ -64,9 +64,7 @@ class Reflected(_View):
             value = value + (u - (1 - v))
         else:
             value = (v if self._flipped[0] else u) - value
-        if is_exact(points):
-            return np.asarray(value)
-        return np.asarray(np.clip(value, np.maximum(u - (1 - v), 0), np.minimum(u, v)))
+        return within_bounds(value, points)
 
     def _volume(self, lower: Array, upper: Array) -> Array:
         return self._copula._volume(

@@ -16,8 +16,9 @@ from scipy import special
 
 from discop._numeric.types import Array
 from discop.families import StudentT
+from discop.families._elliptical import correlation_matrix
 from discop.inference._criteria import Likelihood
-from discop.inference._model import Params, correlation_matrix
+from discop.inference._model import Params
 from discop.inference._search import Minimum, minimize
 
 _SINGULAR = 1e-10
@@ -128,7 +129,7 @@ class EllipticalLikelihood(Likelihood):
 
     def scores(self, params: Params, free: Sequence[int], positions: Array) -> Array:
         dim, df, quantiles = self.sample.dim, self._df(params), _Quantiles(positions)
-        corr, x = correlation_matrix(params, dim), quantiles(df)
+        corr, x = correlation_matrix(params[: dim * (dim - 1) // 2], dim), quantiles(df)
         inverse, (i, j) = np.linalg.inv(corr), np.triu_indices(dim, 1)
         y = x @ inverse
         scores = _downweights(_squares(x, corr), df, dim)[:, None] * y[:, i] * y[:, j]

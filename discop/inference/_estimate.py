@@ -12,9 +12,10 @@ from discop._numeric.limits import check_size
 from discop._numeric.types import Array
 from discop.errors import DiscopError, NotACopulaError
 from discop.families import Gaussian, Plackett, StudentT
+from discop.families._elliptical import correlation_matrix
 from discop.inference._criteria import CellLikelihood, Criterion, LeastSquares, Likelihood
 from discop.inference._elliptical import EllipticalLikelihood
-from discop.inference._model import Model, Params, correlation_matrix
+from discop.inference._model import Model, Params
 from discop.inference._moments import Inversion, quadrant_equations, quadrants, rough_tau
 from discop.inference._sample import Sample
 from discop.inference._search import Minimum, Range, minimize

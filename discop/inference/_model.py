@@ -12,11 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from discop._numeric.inputs import as_array, as_number, check_finite, show, show_point
-from discop._numeric.types import Array, ArrayLike
+from discop._numeric.types import ArrayLike
 from discop.copula import Copula, Independence
 from discop.copula._base import as_copula
 from discop.errors import DiscopError, TooLargeError
 from discop.families import Gaussian, StudentT
+from discop.families._elliptical import correlation_matrix
 from discop.inference._search import Range
 
 Params: TypeAlias = tuple[float, ...]
@@ -75,13 +76,6 @@ def _family_start(family: Any, tau: float) -> Params:
     return tuple(map(float, family._start(tau)))
 
 
-def correlation_matrix(entries: Sequence[float], dim: int) -> Array:
-    """Return the matrix whose entries above the diagonal, row by row, start this list."""
-    upper = np.zeros((dim, dim))
-    upper[np.triu_indices(dim, 1)] = entries[: dim * (dim - 1) // 2]
-    return np.asarray(np.eye(dim) + upper + upper.T)
-
-
 def _itself(copula: Copula, params: Params) -> Copula:
     return copula
 
@@ -92,7 +86,7 @@ def fixed_model(copula: Copula) -> Model:
 
 
 def _elliptical(family: Any, dim: int, params: Params) -> Copula:
-    corr = params[0] if dim == 2 else correlation_matrix(params, dim)
+    corr = params[0] if dim == 2 else correlation_matrix(params[: dim * (dim - 1) // 2], dim)
     return Gaussian(corr) if family is Gaussian else StudentT(corr, params[-1])
 
 

@@ -60,6 +60,7 @@ class Resampling:
     def read(cls, n_resamples: int, rng: Seed, workers: Workers, progress: bool) -> Resampling:
         count = as_count(n_resamples, "n_resamples")
         check_size(count, "cells", "n_resamples")
+        check_flags(progress=progress)
         return cls(count, as_generator(rng), workers, progress)
 
     def check(self, work: float, name: str) -> None:
@@ -73,7 +74,6 @@ class Resampling:
         sizes = [part.stop - part.start for part in chunks(self.count, batch)]
         entropy = self.generator.integers(2**63, size=2).tolist()
         tasks = list(zip(sizes, np.random.SeedSequence(entropy).spawn(len(sizes)), strict=True))
-        check_flags(progress=self.progress)
         label = name if self.progress else None
         return freeze(np.concatenate(run_tasks(partial(_run, draw), tasks, self.workers, label)))
 
